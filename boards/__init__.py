@@ -1,0 +1,1 @@
+"""Synthesis flow, board tops and the host driver."""

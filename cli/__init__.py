@@ -1,0 +1,1 @@
+"""The `polarharq` command: arguments and printing only."""

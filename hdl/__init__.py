@@ -1,0 +1,1 @@
+"""Amaranth cores, their program compiler and Verilog export."""

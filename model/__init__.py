@@ -1,0 +1,1 @@
+"""Specs, code construction and the golden model."""

@@ -1,0 +1,1 @@
+"""Link simulation and co-simulation."""
