@@ -1,0 +1,71 @@
+"""The FPGAs that the flow knows, and what differs between their families."""
+
+import difflib
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from polarharq.model.errors import InputError
+
+
+@dataclass(frozen=True)
+class Family:
+    """How the open tools treat one family. `cells` maps nextpnr's cell types to words for people."""
+
+    name: str
+    synth_command: str
+    cells: Mapping[str, str]
+
+
+ECP5 = Family(
+    name="ecp5",
+    # Left to itself, ABC builds wide functions from many LUT4s to save a level of logic.
+    synth_command="synth_ecp5 -nowidelut",
+    cells={"TRELLIS_COMB": "LUT4", "TRELLIS_FF": "flip-flops", "DP16KD": "block RAMs"},
+)
+ICE40 = Family(
+    name="ice40",
+    # Eight flip-flops share one enable, so a rarely used enable would leave most of a tile empty.
+    synth_command="synth_ice40 -dffe_min_ce_use 4",
+    cells={"ICESTORM_LC": "logic cells", "ICESTORM_RAM": "block RAMs"},
+)
+
+
+@dataclass(frozen=True)
+class Device:
+    """One part. `options` select it in nextpnr, and `package` serves where no board names one."""
+
+    name: str
+    family: Family
+    options: tuple[str, ...]
+    package: str
+
+
+def _devices() -> list[Device]:
+    devices = []
+    for variant, sizes, grades in (
+        ("U", (12, 25, 45, 85), "678"),
+        ("UM", (25, 45, 85), "678"),
+        ("UM5G", (25, 45, 85), "8"),
+    ):
+        prefix = "" if variant == "U" else f"{variant.lower()}-"
+        for size in sizes:
+            for grade in grades:
+                options = (f"--{prefix}{size}k", "--speed", grade)
+                devices.append(Device(f"LFE5{variant}-{size}F-{grade}", ECP5, options, "CABGA381"))
+    for part, package in (("UP5K", "sg48"), ("HX8K", "ct256"), ("LP8K", "cm81")):
+        devices.append(Device(f"iCE40{part}", ICE40, (f"--{part.lower()}",), package))
+    return devices
+
+
+DEVICES = {device.name.upper(): device for device in _devices()}
+
+
+def find_device(name: str) -> Device:
+    """Look a device up by name, in any letter case. An ordering code's package suffix is ignored."""
+    key = re.sub(r"(?<=F-\d)[A-Z]{2}\d+[CI]$", "", name.upper())
+    if key in DEVICES:
+        return DEVICES[key]
+    close = difflib.get_close_matches(key, DEVICES, n=3)
+    hints = [DEVICES[match].name for match in close] or ["LFE5U-85F-6", "LFE5UM5G-85F-8", "iCE40UP5K"]
+    raise InputError(f"unknown device {name!r}; try {', '.join(hints)}")

@@ -1,0 +1,61 @@
+"""Place and route one core, and report its area and Fmax."""
+
+import argparse
+import dataclasses
+import json
+import sys
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from polarharq.boards import Report
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("spec", metavar="SPEC", help="a spec file, a saved code or a built-in name")
+    parser.add_argument("--device", required=True, help="such as LFE5U-85F-6, LFE5UM5G-85F-8 or iCE40UP5K")
+    parser.add_argument("--top", choices=("rx", "tx", "decoder"), default="rx", help="the core (default: rx)")
+    parser.add_argument("--seed", type=int, default=1, help="the placer's seed (default: 1)")
+    goal = parser.add_mutually_exclusive_group()
+    goal.add_argument("--mhz", type=float, help="fail unless the routed core runs this fast")
+    goal.add_argument("--area-only", action="store_true", help="stop before placing: quick, but no Fmax")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def run(args: argparse.Namespace) -> int:
+    from polarharq.boards import synthesize
+    from polarharq.model import InputError, load_spec
+
+    if args.mhz is not None and not args.mhz > 0:
+        raise InputError(f"--mhz must be above 0, not {args.mhz:g}")
+    spec = load_spec(args.spec)
+    report = synthesize(
+        spec, args.device, args.top, seed=args.seed, area_only=args.area_only, progress=show_progress
+    )
+    print_report(report, args.json, top=args.top)
+    if args.mhz is not None:
+        report.require(args.mhz)
+    return 0
+
+
+def show_progress(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
+
+
+def print_report(report: "Report", as_json: bool, **more: object) -> None:
+    """Print a report, after the facts in `more`."""
+    if as_json:
+        print(json.dumps(more | dataclasses.asdict(report), default=str))
+        return
+    rows = more | {
+        "device": report.device,
+        "LUT4": f"{report.lut4:,}",
+        "flip-flops": f"{report.ff:,}",
+        "block RAMs": report.bram,
+        "device use": ", ".join(
+            f"{used / total:.0%} of {name}" for name, (used, total) in report.use.items()
+        ),
+        "Fmax": f"{report.fmax_mhz:.1f} MHz, seed {report.seed}" if report.fmax_mhz else "not routed",
+        "logs": report.folder,
+    }
+    for name, value in rows.items():
+        print(f"{name:<11} {value}")
