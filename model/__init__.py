@@ -1,1 +1,35 @@
 """Specs, code construction and the golden model."""
+
+from .code import Code, Level
+from .crc import Crc
+from .decoder import Decoded, decode, decode_quantized
+from .encoder import encode
+from .errors import CheckError, InputError
+from .output import atomic_write
+from .polar import FROZEN, Bits, Block, Indices, transform
+from .settings import CoreSettings, LlrFormat
+from .spec import Spec, load_spec, make_spec, save_code
+
+__all__ = [
+    "FROZEN",
+    "Bits",
+    "Block",
+    "CheckError",
+    "Code",
+    "CoreSettings",
+    "Crc",
+    "Decoded",
+    "Indices",
+    "InputError",
+    "Level",
+    "LlrFormat",
+    "Spec",
+    "atomic_write",
+    "decode",
+    "decode_quantized",
+    "encode",
+    "load_spec",
+    "make_spec",
+    "save_code",
+    "transform",
+]

@@ -1,0 +1,82 @@
+"""The cyclic redundancy check that ends a message."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+from .polar import Bits
+
+MAX_WIDTH = 32
+
+
+@dataclass(frozen=True)
+class Crc:
+    """A CRC of `width` bits; `polynomial` leaves out its top bit. Width 0 is no CRC.
+
+    The register starts at all ones, so that the all-zero message, which silence decodes to, never passes.
+    The first bit is the highest power. There is no reflection and no final XOR.
+    """
+
+    width: int = 0
+    polynomial: int = 0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.width <= MAX_WIDTH:
+            raise InputError(f"CRC width is {self.width}; it must be from 0 to {MAX_WIDTH}")
+        if not 0 <= self.polynomial < 1 << self.width or (self.width and self.polynomial % 2 == 0):
+            raise InputError(
+                f"CRC polynomial is {self.polynomial:#x}; it must be odd and fit {self.width} bits, "
+                "without its top bit"
+            )
+
+    @property
+    def name(self) -> str:
+        """The name of a standard CRC, or else its width and polynomial."""
+        names = (name for name, crc in NAMED_CRCS.items() if crc == self)
+        return next(names, f"{self.width}-bit CRC {self.polynomial:#x}")
+
+    def append(self, payload: Bits) -> Bits:
+        """Return the messages [..., n + width] of payloads [..., n]."""
+        payload = np.asarray(payload, dtype=np.uint8)
+        return np.concatenate([payload, self._remainder(payload)], axis=-1)
+
+    def check(self, message: Bits) -> NDArray[np.bool_]:
+        """Return [...] whether each message [..., k] ends in the CRC of its payload."""
+        message = np.asarray(message, dtype=np.uint8)
+        split = message.shape[-1] - self.width
+        return np.asarray((self._remainder(message[..., :split]) == message[..., split:]).all(axis=-1))
+
+    def _remainder(self, payload: Bits) -> Bits:
+        weights, start = _weights(self, payload.shape[-1])
+        register = np.bitwise_xor.reduce(payload * weights, axis=-1, initial=start)
+        return (register[..., None] >> np.arange(self.width)[::-1] & 1).astype(np.uint8)
+
+
+@lru_cache(maxsize=64)
+def _weights(crc: Crc, count: int) -> tuple[NDArray[np.uint32], int]:
+    """Return what each of `count` payload bits adds to the register, and what its start adds."""
+    mask = (1 << crc.width) - 1
+
+    def shift(register: int) -> int:
+        return (register << 1 & mask) ^ (crc.polynomial if register << 1 > mask else 0)
+
+    weights, weight, start = [], crc.polynomial, mask
+    for _ in range(count):
+        weights.append(weight)
+        weight, start = shift(weight), shift(start)
+    return np.array(weights[::-1], dtype=np.uint32), start
+
+
+# The polynomials of 3GPP TS 38.212, section 5.1.
+NAMED_CRCS = {
+    "none": Crc(),
+    "crc6": Crc(6, 0x21),
+    "crc11": Crc(11, 0x621),
+    "crc16": Crc(16, 0x1021),
+    "crc24a": Crc(24, 0x864CFB),
+    "crc24b": Crc(24, 0x800063),
+    "crc24c": Crc(24, 0xB2B117),
+}

@@ -1,0 +1,74 @@
+"""The parts of a spec beside its code: the LLR format and the settings of the cores."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError
+from .values import whole
+
+
+@dataclass(frozen=True)
+class LlrFormat:
+    """Fixed-point LLRs: an integer q stands for q / 2**fraction_bits, and saturates symmetrically."""
+
+    channel_bits: int = 5
+    internal_bits: int = 6
+    fraction_bits: int = 1
+
+    def __post_init__(self) -> None:
+        whole("channel_bits", self.channel_bits, 2, 8)
+        whole("internal_bits", self.internal_bits, 2, 16)
+        whole("fraction_bits", self.fraction_bits, 0, 8)
+        if self.internal_bits < self.channel_bits:
+            raise InputError(
+                f"internal_bits is {self.internal_bits}; it must be at least channel_bits, {self.channel_bits}"
+            )
+
+    @property
+    def channel_limit(self) -> int:
+        """The largest magnitude of a channel LLR."""
+        return (1 << self.channel_bits - 1) - 1
+
+    @property
+    def internal_limit(self) -> int:
+        """The largest magnitude of an LLR inside the decoder."""
+        return (1 << self.internal_bits - 1) - 1
+
+    def quantize(self, llrs: ArrayLike) -> NDArray[np.int8]:
+        """Return the channel integers nearest to real LLRs. A tie goes to the even one; ±inf saturates."""
+        scale = 1 << self.fraction_bits
+        limit = self.channel_limit / scale
+        real = np.clip(llrs, -limit, limit)
+        if np.isnan(real).any():
+            raise InputError("an LLR is NaN")
+        return np.rint(real * scale).astype(np.int8)
+
+
+@dataclass(frozen=True)
+class CoreSettings:
+    """What the generated cores are built with. A limit of None is sized from the spec's own code."""
+
+    lanes: int = 32  # LLRs processed a cycle
+    processes: int = 8  # HARQ processes
+    codes: int = 4  # resident codes
+    loadable: bool = True  # whether codes load at run time
+    slots: int = 8  # frames interleaved in the engine
+    max_length: int | None = None  # sum of the mother lengths of a code
+    max_rounds: int | None = None
+    max_steps: int | None = None  # depth of a code's program tables
+
+    def __post_init__(self) -> None:
+        whole("lanes", self.lanes, 4, 64, power_of_two=True)
+        whole("processes", self.processes, 1, 16)
+        whole("codes", self.codes, 1, 16)
+        whole("slots", self.slots, 1, 8, power_of_two=True)
+        if not isinstance(self.loadable, bool):
+            raise InputError(f"loadable is {self.loadable!r}; it must be true or false")
+        if self.max_length is not None:
+            whole("max_length", self.max_length, 8, 1 << 15, power_of_two=True)
+        if self.max_rounds is not None:
+            whole("max_rounds", self.max_rounds, 1, 8)
+        if self.max_steps is not None:
+            whole("max_steps", self.max_steps, 2, 1 << 16, power_of_two=True)

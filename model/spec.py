@@ -1,0 +1,116 @@
+"""A spec: a code, its LLR format and the settings of its cores. It comes from TOML, a name or a code file."""
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from .code import Code
+from .codefile import code_from_json, code_to_json
+from .errors import InputError
+from .output import atomic_write
+from .recipe import CODE_KEYS, build_code
+from .settings import CoreSettings, LlrFormat
+from .text import read_text
+from .values import located, table
+
+MAX_SPEC_BYTES = 64 << 20
+
+BUILT_IN: dict[str, dict[str, Any]] = {
+    "table1": {"code": {"k": 192, "lengths": [256, 128, 195]}},
+    "nr1024": {
+        "code": {"k": 512, "lengths": [1024], "crc": "none", "construction": "nr"},
+        "core": {"lanes": 64, "codes": 1, "loadable": False},
+    },
+}
+
+_KEYS = {
+    "code": CODE_KEYS,
+    "llr": tuple(field.name for field in fields(LlrFormat)),
+    "core": tuple(field.name for field in fields(CoreSettings)),
+}
+
+
+@dataclass(frozen=True)
+class Spec:
+    """All that the commands work from. `core_keys` names the core settings that the user stated."""
+
+    name: str
+    code: Code
+    llr: LlrFormat
+    core: CoreSettings
+    core_keys: frozenset[str] = frozenset()
+
+    def __post_init__(self) -> None:
+        # The name goes into Verilog, C and scripts, so it keeps only what is plain text in all of them.
+        object.__setattr__(self, "name", re.sub(r"[^A-Za-z0-9_.+-]|^[.+-]|^$", "_", self.name[:64]))
+
+
+def make_spec(tables: Mapping[str, Any], name: str = "custom", folder: Path = Path()) -> Spec:
+    """Return the spec of the tables `code`, `llr` and `core`, as a TOML file has them.
+
+    A relative `reliability_file` starts from `folder`.
+    """
+    _refuse_strays(tables)
+    tables = table("a spec", tables, _KEYS)
+    if "code" not in tables:
+        raise InputError("there is no [code] table, with k and lengths")
+    settings = _settings(tables)
+    with located("[code]"):
+        return Spec(name, build_code(tables["code"], folder), *settings)
+
+
+def load_spec(source: str | os.PathLike[str]) -> Spec:
+    """Return the spec of a built-in name (`table1`, `nr1024`), a TOML file or a saved code file."""
+    if isinstance(source, str) and source.lower() in BUILT_IN:
+        return make_spec(BUILT_IN[source.lower()], source.lower())
+    path = Path(source)
+    with located(path):
+        if not os.path.exists(path):
+            raise InputError(f"no such file, and not a built-in spec ({', '.join(BUILT_IN)})")
+        text = read_text(path, MAX_SPEC_BYTES)
+        saved = text.lstrip().startswith("{")
+        try:
+            tables = json.loads(text) if saved else tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"is not valid {'JSON' if saved else 'TOML'}: {error}") from None
+        if saved:
+            return Spec(str(tables.get("name", path.stem)), code_from_json(tables), *_settings(tables))
+        return make_spec(tables, path.stem, path.parent)
+
+
+def spec_to_json(spec: Spec) -> dict[str, Any]:
+    """Return the contents of a spec's code file. Core settings that were left open stay open."""
+    defaults = asdict(CoreSettings())
+    core = {key: v for key, v in asdict(spec.core).items() if key in spec.core_keys or v != defaults[key]}
+    return {**code_to_json(spec.code), "name": spec.name, "llr": asdict(spec.llr), "core": core}
+
+
+def save_code(spec: Spec, path: str | os.PathLike[str]) -> None:
+    """Write a code file, from which `load_spec` gives this very code in any later version."""
+    lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in spec_to_json(spec).items())
+    with atomic_write(path) as temporary:
+        temporary.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _settings(tables: Mapping[str, Any]) -> tuple[LlrFormat, CoreSettings, frozenset[str]]:
+    with located("[llr]"):
+        llr = LlrFormat(**table("the table", tables.get("llr", {}), _KEYS["llr"]))
+    with located("[core]"):
+        core = table("the table", tables.get("core", {}), _KEYS["core"])
+        return llr, CoreSettings(**core), frozenset(core)
+
+
+def _refuse_strays(tables: Mapping[str, Any]) -> None:
+    """Name the right table for a key that stands in another one, or in none."""
+    homes = {key: name for name, keys in _KEYS.items() for key in keys}
+    for name, entries in tables.items():
+        inner = entries if isinstance(entries, Mapping) else [name]
+        for key in inner:
+            home = homes.get(str(key).lower())
+            if home and home != name.lower() and (name.lower() in _KEYS or key == name):
+                raise InputError(f"key {key!r} belongs under [{home}]")

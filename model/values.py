@@ -1,0 +1,90 @@
+"""Checks of single values from a user's file. Each names the value and says what it must be."""
+
+import difflib
+import reprlib
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` before the message of an InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def refusal(name: str, value: object, rule: str) -> InputError:
+    """Return the error for a value that breaks a rule."""
+    shown = reprlib.repr(value.item() if isinstance(value, np.generic) else value)
+    return InputError(f"{name} is {'missing' if value is None else shown}; it must be {rule}")
+
+
+def whole(name: str, value: Any, low: int, high: int, *, power_of_two: bool = False) -> int:
+    """Return an integer from `low` to `high`."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if low <= number <= high and not (power_of_two and number & number - 1):
+            return number
+    raise refusal(name, value, f"a {'power of two' if power_of_two else 'whole number'} from {low} to {high}")
+
+
+def real(name: str, value: Any, low: float, high: float) -> float:
+    """Return a number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or value < low or not value <= high:
+        raise refusal(name, value, f"a number from {low:g} to {high:g}")
+    return float(value)
+
+
+def listed(value: Any) -> list[Any]:
+    """Return a list as it is, and a single value as a list of one."""
+    return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
+
+
+def positions(name: str, value: Any, length: int) -> tuple[int, ...]:
+    """Return distinct positions below `length`, ascending."""
+    seen: set[int] = set()
+    for place, item in enumerate(listed(value), 1):
+        position = whole(f"entry {place} of {name}", item, 0, length - 1)
+        if position in seen:
+            raise InputError(f"entry {place} of {name} repeats position {position}")
+        seen.add(position)
+    return tuple(sorted(seen))
+
+
+def hint(word: str, options: Collection[str]) -> str:
+    """Return the option that a mistyped word is close to, or else all of them."""
+    close = difflib.get_close_matches(word.lower(), options, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(options)}"
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """Return the option that `value` names, whatever its letter case, hyphens and spaces."""
+    for option in options:
+        if _bare(option) == _bare(value):
+            return option
+    raise InputError(f"unknown {name} {reprlib.repr(value)}; {hint(str(value), options)}")
+
+
+def table(name: str, value: Any, keys: Collection[str]) -> dict[str, Any]:
+    """Return a table whose keys are all among `keys`, spelled as they are there."""
+    if not isinstance(value, Mapping):
+        raise refusal(name, value, "a table")
+    entries: dict[str, Any] = {}
+    for given, item in value.items():
+        key = choice("key", given, keys)
+        if key in entries:
+            raise InputError(f"key {key!r} is given twice")
+        entries[key] = item
+    return entries
+
+
+def _bare(word: object) -> str:
+    return "".join(letter for letter in str(word).lower() if letter not in " -_")
