@@ -1,0 +1,127 @@
+"""A code's CRC, encoder and decoders for a batch of frames: the tables and arrays around the kernels."""
+
+from collections.abc import Callable
+from itertools import accumulate
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy import float32 as f32
+from numpy.typing import NDArray
+
+from polarharq.model import Code, LlrFormat
+from polarharq.model.polar import FROZEN, Bits, Block, Indices
+from polarharq.sim.batch import kernel, zeros
+from polarharq.sim.sc_kernel import decode_block, divide, encode_block, load_block
+
+# LLRs [symbols, frames] and a round in; the payload [payload_bits, frames] and the ACKs [frames] out.
+Decoder: TypeAlias = Callable[[NDArray[f32], int], tuple[Bits, NDArray[np.bool_]]]
+
+
+class Codec:
+    """The encoder and the CRC, and the work space that all decoders of a link share."""
+
+    def __init__(self, code: Code, frames: int) -> None:
+        self.code, self.frames = code, frames
+        self.ends = list(accumulate(code.lengths))
+        self.blocks = [code.blocks(round) for round in range(1, code.rounds + 1)]
+        self.longest = max(len(block.inputs) for blocks in self.blocks for block in blocks)
+        self.work = zeros(self.longest, frames, np.uint8).ravel()
+        self._coded = zeros(self.ends[-1], frames, np.uint8)
+        self._dividend = zeros(code.k, frames, np.uint8)
+        width, polynomial = code.crc.width, code.crc.polynomial
+        self._taps = np.array([width - power for power in range(width) if polynomial >> power & 1], np.int64)
+
+    def encode(self, message: Bits, rounds: int) -> Bits:
+        """Fill in the CRC rows of `message` [k, frames]; return coded bits, valid for `rounds` rounds."""
+        if self.code.crc.width:
+            message[self.code.payload_bits :] = 0
+            message[self.code.payload_bits :] = self._remainder(message)
+        flat, out = message.ravel(), self._coded.ravel()
+        for block in self.blocks[rounds - 1]:
+            encode_block(block.inputs, block.symbols, block.positions, flat, self.work, out, self.frames)
+        return self._coded
+
+    def check(self, message: Bits) -> tuple[Bits, NDArray[np.bool_]]:
+        """Split decoded messages [k, frames] into payloads and ACKs."""
+        ack = ~self._remainder(message).any(axis=0) if self.code.crc.width else np.ones(self.frames, bool)
+        return message[: self.code.payload_bits], ack
+
+    def _remainder(self, message: Bits) -> Bits:
+        self._dividend[:] = message
+        self._dividend[: self.code.crc.width] ^= 1  # the register starts at all ones
+        divide(self._dividend.ravel(), self.code.payload_bits, self._taps, self.frames)
+        return self._dividend[self.code.payload_bits :]
+
+
+@kernel
+def _quantize(real: NDArray[f32], scale: f32, limit: f32, out: NDArray) -> None:
+    for i in range(len(real)):
+        value = np.rint(real[i] * scale)
+        value = value if value < limit else limit
+        out[i] = np.int32(value if value > -limit else -limit)
+
+
+def _count_new_bits(blocks: tuple[Block, ...], k: int) -> list[Indices]:
+    """For each block and each p, the inputs before p that hold a message bit for the first time."""
+    seen, counts = np.zeros(k, bool), []
+    for block in blocks:
+        indices, first = np.unique(block.inputs, return_index=True)
+        indices, first = indices[indices != FROZEN], first[indices != FROZEN]
+        counts.append(np.cumsum(np.bincount(first[~seen[indices]] + 1, minlength=len(block.inputs) + 1)))
+        seen[indices] = True
+    return counts
+
+
+class ScDecoder:
+    """`fixed` in the format `llr`; without one, `minsum` or `exact`.
+
+    Floating point is double precision, as in the model, so that the two round alike.
+    """
+
+    def __init__(self, codec: Codec, llr: LlrFormat | None = None, *, exact: bool = False) -> None:
+        self._codec, self._llr, self._exact = codec, llr, exact or None
+        self._new_before = [_count_new_bits(blocks, codec.code.k) for blocks in codec.blocks]
+        stored: Any = np.float64
+        self._channel_limit: Any = np.inf
+        self._limit: Any = np.inf
+        if llr:
+            stored, summed = (np.int8, np.int16) if llr.internal_bits <= 8 else (np.int16, np.int32)
+            self._channel_limit, self._limit = summed(llr.channel_limit), summed(llr.internal_limit)
+            self._quantized = zeros(codec.ends[-1], codec.frames, stored).ravel()
+        self._llrs = zeros(2 * codec.longest, codec.frames, stored).ravel()
+        self._sums = zeros(codec.longest, codec.frames, np.uint8).ravel()
+        self._message = zeros(codec.code.k, codec.frames, np.uint8)
+        self._saturation = np.zeros(0, np.int64)
+
+    def __call__(self, llrs: NDArray[f32], round: int) -> tuple[Bits, NDArray[np.bool_]]:
+        codec = self._codec
+        received: NDArray = llrs[: codec.ends[round - 1]].ravel()
+        if self._llr:
+            _quantize(received, f32(2.0**self._llr.fraction_bits), f32(self._channel_limit), self._quantized)
+            received = self._quantized
+        for block, new_before in zip(codec.blocks[round - 1], self._new_before[round - 1], strict=True):
+            size, frames = len(block.inputs), codec.frames
+            load_block(
+                block.symbols, block.positions, received, self._channel_limit, self._llrs, size, frames
+            )
+            decode_block(
+                block.inputs,
+                new_before,
+                self._llrs,
+                self._limit,
+                self._exact,
+                self._message.ravel(),
+                self._sums,
+                codec.work,
+                frames,
+                self._saturation,
+            )
+        return codec.check(self._message)
+
+    def saturation(self, llrs: NDArray[f32], round: int) -> tuple[float, float]:
+        """Decode; return the shares of the channel LLRs and of the results of g that are at their limit."""
+        counts = self._saturation = np.zeros(2, np.int64)
+        self(llrs, round)
+        self._saturation = counts[:0]
+        quantized = self._quantized[: self._codec.ends[round - 1] * self._codec.frames]
+        return float(np.mean(np.abs(quantized) == self._channel_limit)), float(counts[0] / max(counts[1], 1))

@@ -1,0 +1,57 @@
+"""Decoders by name."""
+
+import re
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polarharq.model import InputError, LlrFormat, Spec
+from polarharq.model.decoder import list_size
+from polarharq.model.polar import Bits
+from polarharq.model.values import located
+from polarharq.sim.codec import Codec, Decoder, ScDecoder
+
+
+def fixed_name(llr: LlrFormat) -> str:
+    """The name of the `fixed` decoder in a format other than the spec's."""
+    return f"fixed:{llr.channel_bits}:{llr.internal_bits}:{llr.fraction_bits}"
+
+
+def make_decoder(name: str, spec: Spec, codec: Codec) -> Decoder:
+    """Build exact, minsum, fixed, fixed:CHANNEL:INTERNAL:FRACTION, list:L or rtl. Nothing is compiled yet."""
+    if name in ("exact", "minsum"):
+        return ScDecoder(codec, exact=name == "exact")
+    if name == "fixed":
+        return ScDecoder(codec, spec.llr)
+    if name == "rtl":
+        return _rtl_decoder(spec, codec)
+    if match := re.fullmatch(r"fixed:(\d\d?):(\d\d?):(\d\d?)", name):
+        with located(name):
+            return ScDecoder(codec, LlrFormat(*map(int, match.groups())))
+    if name.startswith("list:") and (size := list_size(name)):
+        return _list_decoder(size, codec)
+    raise InputError(
+        f"unknown decoder {name!r}: choose from exact, minsum, fixed, fixed:CHANNEL:INTERNAL:FRACTION, "
+        "list:L and rtl"
+    )
+
+
+def _list_decoder(size: int, codec: Codec) -> Decoder:
+    from polarharq.sim.list_kernel import ListDecoder
+
+    of_round = cache(lambda round: ListDecoder(codec.code, round, size))
+    return lambda llrs, round: codec.check(np.ascontiguousarray(of_round(round)(llrs.T).T))
+
+
+def _rtl_decoder(spec: Spec, codec: Codec) -> Decoder:
+    from polarharq.sim.rtl import RtlDecoder
+
+    core = RtlDecoder(spec)
+
+    def decode(llrs: NDArray[np.float32], round: int) -> tuple[Bits, NDArray[np.bool_]]:
+        quantized = spec.llr.quantize(llrs[: codec.ends[round - 1]].T)
+        decoded = core.decode(np.ascontiguousarray(quantized, np.int8))
+        return np.ascontiguousarray(decoded.payload.T, np.uint8), np.array(decoded.ack, bool)
+
+    return decode

@@ -1,0 +1,103 @@
+"""The whole chain for one worker: source, encoder, channel, decoders, counters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polarharq.model import Spec
+from polarharq.model.polar import Bits, Indices
+from polarharq.sim.batch import batch_frames, kernel, zeros
+from polarharq.sim.channels import Channel
+from polarharq.sim.codec import Codec, Decoder
+from polarharq.sim.decoders import make_decoder
+from polarharq.sim.noise import fill_bits
+
+# The last axis of every array of counts. `Counts` says what each means.
+COUNTERS = ("frames", "frame_errors", "bit_errors", "bit_errors_squared", "undetected", "sent", "delivered")
+
+
+@dataclass(frozen=True)
+class Point:
+    """A channel's Es/N0 in dB or its probability, and what to decode there. `rounds` ascends."""
+
+    value: float
+    decoders: tuple[str, ...]
+    rounds: tuple[int, ...]
+
+
+@kernel
+def _count(
+    sent: Bits,
+    decoded: Bits,
+    ack: NDArray[np.bool_],
+    waiting: NDArray[np.bool_],
+    wrong: NDArray,
+    out: Indices,
+) -> None:
+    """Add the first len(`waiting`) frames to the `COUNTERS` in `out`; those with an ACK stop waiting."""
+    for frame in range(len(waiting)):
+        wrong[frame] = 0
+    for row in range(len(decoded)):
+        ours, theirs = sent[row], decoded[row]
+        for frame in range(len(waiting)):
+            wrong[frame] += ours[frame] ^ theirs[frame]
+    for frame in range(len(waiting)):
+        bits = np.int64(wrong[frame])
+        out[0] += 1
+        out[1] += bits > 0
+        out[2] += bits
+        out[3] += bits * bits
+        out[4] += ack[frame] & (bits > 0)
+        out[5] += waiting[frame]
+        out[6] += waiting[frame] & ack[frame] & (bits == 0)
+        waiting[frame] &= not ack[frame]
+
+
+class Link:
+    """Simulates any frames of any point. A frame's payload and noise depend on the seed, the point's
+    value and the frame's number, and on nothing else."""
+
+    def __init__(self, spec: Spec, channel: str, seed: int) -> None:
+        self.frames = batch_frames(spec.code)
+        self._spec, self._seed = spec, seed
+        self._codec = Codec(spec.code, self.frames)
+        self._channel = Channel(channel, spec.code.lengths, self.frames)
+        self._message = zeros(spec.code.k, self.frames, np.uint8)
+        self._decoders: dict[str, Decoder] = {}
+
+    def decoder(self, name: str) -> Decoder:
+        if name not in self._decoders:
+            self._decoders[name] = make_decoder(name, self._spec, self._codec)
+        return self._decoders[name]
+
+    def keys(self, value: float) -> NDArray[np.uint64]:
+        """The keys of a point's noise, fading and payloads."""
+        bits = int(np.float64(value).view(np.uint64))
+        return np.random.SeedSequence(self._seed, spawn_key=divmod(bits, 2**32)).generate_state(3, np.uint64)
+
+    def transmit(
+        self, value: float, keys: NDArray[np.uint64], first: int, rounds: int
+    ) -> tuple[Bits, NDArray]:
+        """Return the payloads and LLRs of the batch from frame `first` on, valid until the next call."""
+        payload = self._message[: self._spec.code.payload_bits]
+        fill_bits(keys[2], first, payload)
+        return payload, self._channel.send(
+            self._codec.encode(self._message, rounds), value, keys, first, rounds
+        )
+
+    def count(self, point: Point, start: int, stop: int) -> Indices:
+        """Simulate frames `start` to `stop`. Return [batches, decoders, rounds, `COUNTERS`].
+
+        Batches end at multiples of the batch size, wherever the run starts.
+        """
+        edges = [start, *range(start - start % self.frames + self.frames, stop, self.frames), stop]
+        counts = np.zeros((len(edges) - 1, len(point.decoders), len(point.rounds), len(COUNTERS)), np.int64)
+        keys, wrong = self.keys(point.value), np.zeros(self.frames, np.int32)
+        for batch, first in enumerate(edges[:-1]):
+            payload, llrs = self.transmit(point.value, keys, first, point.rounds[-1])
+            for name, of_decoder in zip(point.decoders, counts[batch], strict=True):
+                waiting = np.ones(edges[batch + 1] - first, bool)
+                for round, out in zip(point.rounds, of_decoder, strict=True):
+                    _count(payload, *self.decoder(name)(llrs, round), waiting, wrong, out)
+        return counts
