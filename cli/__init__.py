@@ -101,7 +101,7 @@ def _run(args: argparse.Namespace) -> int:
                 )
         raise
     except BrokenPipeError:
-        # The reader has gone, as `head` does. Python flushes once more at exit, so give it somewhere to write.
+        # The reader has gone, as `head` does. Python flushes once more at exit, so give it a sink.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except OSError as error:

@@ -1,10 +1,12 @@
 """Specs, code construction and the golden model."""
 
+from .bitfile import write_bits
 from .code import Code, Level
 from .crc import Crc
 from .decoder import Decoded, decode, decode_quantized
 from .encoder import encode
 from .errors import CheckError, InputError
+from .frames import Frames, read_llrs, read_payloads
 from .output import atomic_write
 from .polar import FROZEN, Bits, Block, Indices, transform
 from .settings import CoreSettings, LlrFormat
@@ -19,6 +21,7 @@ __all__ = [
     "CoreSettings",
     "Crc",
     "Decoded",
+    "Frames",
     "Indices",
     "InputError",
     "Level",
@@ -30,6 +33,9 @@ __all__ = [
     "encode",
     "load_spec",
     "make_spec",
+    "read_llrs",
+    "read_payloads",
     "save_code",
     "transform",
+    "write_bits",
 ]

@@ -62,8 +62,8 @@ def construct(
     """Return the code that fills `levels` with information sets.
 
     `ranking` is a method, or a reliability order with the least reliable input first. Without
-    `design_snr_db`, a method designs each round where it predicts TARGET_FER. `first_set` fixes round 1's set.
-    Each round chooses only among what the round before it left, so the sets are always nested.
+    `design_snr_db`, a method designs each round where it predicts TARGET_FER. `first_set` fixes the set of
+    round 1. Each round chooses only among what the round before it left, so the sets are always nested.
     """
     sets: list[list[Indices]] = [[] for _ in levels]
     snrs: list[float | None] = [None] * len(lengths)
@@ -134,7 +134,7 @@ def _ranks(order: Indices, length: int) -> Indices:
 
 
 def _find_snr(method: Method, choices: Sequence[_Choice]) -> float:
-    """Return the lowest Es/N0, on a grid, at which the best sets' error rates add up to TARGET_FER or less."""
+    """Return the lowest Es/N0, on a grid, at which the best sets' error rates add up to TARGET_FER."""
 
     def fer(snr: float) -> float:
         scored = ((choice, method.scores(choice.sent, snr)) for choice in choices)

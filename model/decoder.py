@@ -10,6 +10,7 @@ from .code import Code
 from .errors import InputError
 from .polar import Bits
 from .sc import Arithmetic, box_plus, decode_sc, min_sum
+from .sclist import decode_list
 from .settings import LlrFormat
 from .values import hint, whole
 
@@ -34,17 +35,11 @@ def decode(code: Code, llrs: ArrayLike, decoder: str = "exact", llr: LlrFormat =
     `llr`) or `list:L` (L paths, min-sum, the CRC picks). ±inf saturates.
     """
     size = list_size(decoder)
-    values = _frames(llrs, "fiu", "real numbers")
+    values = real_llrs(llrs)
     blocks = code.blocks(code.round_of(values.shape[1]))
-    if (wrong := np.isnan(values)).any():
-        frame, place = np.argwhere(wrong)[0]
-        raise InputError(f"frame {frame + 1}, LLR {place + 1} is NaN")
     if decoder == "fixed":
         return decode_quantized(code, llr.quantize(values), llr)
-    values = np.clip(values.astype(np.float64, copy=False), -LLR_LIMIT, LLR_LIMIT)
     if size:
-        from .sclist import decode_list  # Numba takes long to import
-
         return judge(code, decode_list(blocks, values, code.k, code.crc, size))
     return judge(
         code, decode_sc(blocks, values, code.k, Arithmetic(box_plus if decoder == "exact" else min_sum))
@@ -74,6 +69,15 @@ def list_size(decoder: str) -> int | None:
             f"unknown decoder {decoder!r}; {hint(decoder, ('exact', 'minsum', 'fixed', 'list:8'))}"
         )
     return None
+
+
+def real_llrs(llrs: ArrayLike, before: int = 0) -> NDArray[np.float64]:
+    """Return LLRs [frames, n] as finite floats. `before` frames precede them, for the message on a NaN."""
+    values = _frames(llrs, "fiu", "real numbers")
+    if (wrong := np.isnan(values)).any():
+        frame, place = np.argwhere(wrong)[0]
+        raise InputError(f"frame {before + frame + 1}, LLR {place + 1} is NaN")
+    return np.clip(values, -LLR_LIMIT, LLR_LIMIT, dtype=np.float64)
 
 
 def _frames(llrs: ArrayLike, kinds: str, wanted: str) -> NDArray:

@@ -1,11 +1,12 @@
 """The encoder."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .code import Code
 from .errors import InputError
 from .polar import FROZEN, Bits, transform
+from .values import refusal
 
 
 def encode(code: Code, payload: ArrayLike) -> Bits:
@@ -13,12 +14,17 @@ def encode(code: Code, payload: ArrayLike) -> Bits:
     bits = np.asarray(payload)
     if bits.ndim != 2 or bits.shape[1] != code.payload_bits:
         raise InputError(f"the payload has shape {bits.shape}; it must be [frames, {code.payload_bits}]")
-    if (wrong := (bits != 0) & (bits != 1)).any():
-        frame, place = np.argwhere(wrong)[0]
-        raise InputError(f"frame {frame + 1}, bit {place + 1} is {bits[frame, place]}; it must be 0 or 1")
-    message = code.crc.append(bits.astype(np.uint8))
+    message = code.crc.append(checked_bits(bits))
     coded = np.empty((len(message), sum(code.lengths)), dtype=np.uint8)
     for block in code.blocks(code.rounds):
         u = message[:, block.inputs] & (block.inputs != FROZEN)
         coded[:, block.symbols] = transform(u)[:, block.positions]
     return coded
+
+
+def checked_bits(values: NDArray, before: int = 0) -> Bits:
+    """Return values [frames, n] as bits. `before` frames precede them, for the message that refuses one."""
+    if (wrong := (values != 0) & (values != 1)).any():
+        frame, place = np.argwhere(wrong)[0]
+        raise refusal(f"frame {before + frame + 1}, bit {place + 1}", values[frame, place], "0 or 1")
+    return values.astype(np.uint8)

@@ -1,5 +1,6 @@
 """From the [code] table of a spec to a code: every key is checked before any work is done."""
 
+import os
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
@@ -10,6 +11,7 @@ from .construction import construct
 from .crc import MAX_WIDTH, NAMED_CRCS, Crc
 from .errors import InputError
 from .nr_order import NR_ORDER
+from .orders import DIRECTIONS, read_order
 from .polar import Indices
 from .puncturing import PATTERNS, lay_out
 from .reliability import METHODS, SNR_LIMIT_DB, Method, equivalent_snr_db
@@ -130,7 +132,14 @@ def _ranking(keys: dict[str, Any], folder: Path) -> Method | Indices:
 
 
 def _read_order(keys: dict[str, Any], folder: Path) -> Indices:
-    raise InputError("reliability_file")
+    name, base, direction = (keys.get(f"reliability_{key}") for key in ("file", "base", "order"))
+    if not isinstance(name, str | Path):
+        raise refusal("reliability_file", name, "a file's name, in quotes")
+    return read_order(
+        folder / os.path.expanduser(name),
+        None if base is None else whole("reliability_base", base, 0, 1),
+        None if direction is None else choice("reliability_order", direction, DIRECTIONS),
+    )
 
 
 def _channel(keys: dict[str, Any]) -> str:

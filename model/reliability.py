@@ -14,6 +14,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from .code import Code
+from .polar import Indices
+
 Floats: TypeAlias = NDArray[np.float64]
 
 SNR_LIMIT_DB = 40.0
@@ -38,7 +41,17 @@ def usable_inputs(sent: NDArray[np.bool_]) -> NDArray[np.bool_]:
     return _polarize(sent, np.logical_and, np.logical_or)
 
 
-def sent_mask(mother_length: int, sent: Sequence[int]) -> NDArray[np.bool_]:
+def lost_inputs(code: Code, round: int) -> int:
+    """Count the inputs that must be decided after `round` but have no capacity. Only a baseline has any."""
+    lost = 0
+    for level, block in zip(reversed(code.levels[:round]), code.blocks(round), strict=True):
+        inputs = np.array(level.information_sets[round - code.rounds - 1], dtype=np.int64)
+        usable = usable_inputs(sent_mask(len(block.inputs), block.positions))
+        lost += int((~usable[inputs - level.mother_length]).sum())  # a block is the end of its level
+    return lost
+
+
+def sent_mask(mother_length: int, sent: Sequence[int] | Indices) -> NDArray[np.bool_]:
     """Return [mother_length] whether each position is among those sent."""
     return np.bincount(sent, minlength=mother_length) > 0
 

@@ -57,25 +57,26 @@ def decode_sc(blocks: Sequence[Block], llrs: NDArray, k: int, arithmetic: Arithm
 
     met = np.array([FROZEN])
     for block in blocks:
-        new = _first_occurrences(block.inputs) & ~np.isin(block.inputs, met)
-        node(_gather(block, llrs, arithmetic.channel_limit), block.inputs, new)
+        new = first_occurrences(block.inputs) & ~np.isin(block.inputs, met)
+        node(gather(block, llrs, arithmetic.channel_limit), block.inputs, new)
         met = np.union1d(met, block.inputs)
     return message
 
 
-def _gather(block: Block, llrs: NDArray, limit: float) -> NDArray:
+def gather(block: Block, llrs: NDArray, limit: float = np.inf) -> NDArray:
     """Return a block's LLRs [frames, N]: 0 where punctured, and repeats added in the order sent."""
     # Frames lie next to each other in memory, which keeps NumPy fast on the tree's short nodes.
     total = np.zeros((len(llrs), len(block.inputs)), dtype=llrs.dtype, order="F")
     symbols, positions = block.symbols, block.positions
     while len(symbols):
-        now = _first_occurrences(positions)
+        now = first_occurrences(positions)
         total[:, positions[now]] = _saturate(total[:, positions[now]] + llrs[:, symbols[now]], limit)
         symbols, positions = symbols[~now], positions[~now]
     return total
 
 
-def _first_occurrences(values: Indices) -> NDArray[np.bool_]:
+def first_occurrences(values: Indices) -> NDArray[np.bool_]:
+    """Return whether each value is met for the first time."""
     first = np.zeros(len(values), dtype=np.bool_)
     first[np.unique(values, return_index=True)[1]] = True
     return first

@@ -23,7 +23,8 @@ class LlrFormat:
         whole("fraction_bits", self.fraction_bits, 0, 8)
         if self.internal_bits < self.channel_bits:
             raise InputError(
-                f"internal_bits is {self.internal_bits}; it must be at least channel_bits, {self.channel_bits}"
+                f"internal_bits is {self.internal_bits}; it must not be below channel_bits, "
+                f"{self.channel_bits}"
             )
 
     @property

@@ -2,10 +2,13 @@
 
 import codecs
 import io
+from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO, TextIO
+from typing import BinaryIO
 
 from .errors import InputError
+
+MAX_LINE = 1 << 24
 
 
 def open_binary(path: Path) -> BinaryIO:
@@ -20,23 +23,32 @@ def open_binary(path: Path) -> BinaryIO:
         raise InputError(f"cannot be read: {error.strerror}") from None
 
 
-def open_text(path: Path) -> TextIO:
-    """Open a text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with or without a BOM, with any line ends."""
-    file = open_binary(path)
-    encoding = _encoding(file.read(1 << 16))
-    file.seek(0)
-    return io.TextIOWrapper(file, encoding, errors="replace")
+def read_lines(path: Path) -> Iterator[str]:
+    """Yield the lines of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any BOM and line ends."""
+    with open_binary(path) as file:
+        encoding = _encoding(file.read(1 << 16))
+        file.seek(0)
+        with io.TextIOWrapper(file, encoding, errors="replace") as text:
+            while line := text.readline(MAX_LINE + 1):
+                if "\0" in line:
+                    raise InputError("is not a text file")
+                if len(line) > MAX_LINE:
+                    raise InputError(f"a line has more than {MAX_LINE} characters, which is the limit")
+                yield line
 
 
 def read_text(path: Path, limit: int) -> str:
     """Return the whole text of a file of at most `limit` bytes."""
-    with open_text(path) as file:
-        if (size := path.stat().st_size) > limit:
-            raise InputError(f"the file has {size} bytes; the limit is {limit >> 20} MiB")
-        text = file.read()
-    if "\0" in text:
-        raise InputError("is not a text file")
-    return text
+    open_binary(path).close()
+    if (size := path.stat().st_size) > limit:
+        raise InputError(f"the file has {size} bytes; the limit is {limit >> 20} MiB")
+    return "".join(read_lines(path))
+
+
+def is_text(head: bytes) -> bool:
+    """Return whether the first bytes of a file look like lines of numbers."""
+    text = head.decode(_encoding(head), errors="replace")
+    return "".join(text.split()).isprintable() and 10 * sum(map(str.isdigit, text)) > len(text)
 
 
 def _encoding(head: bytes) -> str:

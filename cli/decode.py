@@ -1,0 +1,100 @@
+"""Decode LLRs to payloads: one row a frame, whether its CRC passes or not."""
+
+import argparse
+import json
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+from .arguments import add_bit_output, add_llr_options, add_spec, llr_file, refuse_overwriting
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from polarharq.model import Code, Decoded, Frames, Spec
+
+_SAMPLE_FRAMES = 100
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_spec(parser)
+    parser.add_argument("input", metavar="IN", help="LLRs [frames, n_1+…+n_j]; the width tells the round")
+    add_bit_output(parser)
+    parser.add_argument(
+        "--decoder", default="exact", metavar="D", help="exact (default), minsum, fixed, list:L or rtl"
+    )
+    parser.add_argument(
+        "--acks", metavar="FILE", help="also write 1 for each frame that passes its CRC, or 0"
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_llr_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from tqdm import tqdm
+
+    from polarharq.model import load_spec, write_bits
+
+    refuse_overwriting(args.output, args.input, args.spec)
+    refuse_overwriting(args.acks, args.input, args.spec, args.output)
+    spec = load_spec(args.spec)
+    code = spec.code
+    frames = llr_file(args, args.input, code)
+    acks = 0
+    with ExitStack() as stack:
+        write = stack.enter_context(
+            write_bits(args.output, frames.count, code.payload_bits, args.output_format)
+        )
+        write_acks = stack.enter_context(write_bits(args.acks, frames.count, 1)) if args.acks else None
+        decode = _decoder(spec, args.decoder.lower(), frames)
+        progress = stack.enter_context(
+            tqdm(total=frames.count, unit="frame", delay=1, leave=False, disable=None)
+        )
+        for batch in frames.batches():
+            decoded = decode(batch)
+            write(decoded.payload)
+            if write_acks:
+                write_acks(decoded.ack.view("u1"))
+            acks += int(decoded.ack.sum())
+            progress.update(len(batch))
+
+    round = code.round_of(frames.width)
+    warning = _warning(args, code, frames, acks)
+    if args.json:
+        counts = {"frames": frames.count, "round": round, "acks": acks if code.crc.width else None}
+        print(json.dumps({**counts, "decoder": args.decoder, "warning": warning}))
+    else:
+        verdict = f"{acks} pass the CRC" if code.crc.width else "no CRC to check them by"
+        print(f"{args.output}: {frames.count} frames decoded after round {round}; {verdict}")
+    if warning:
+        print(f"warning: {warning}", file=sys.stderr)
+    return 0
+
+
+def _decoder(spec: "Spec", name: str, frames: "Frames") -> Callable[["NDArray"], "Decoded"]:
+    from polarharq.model import decode
+
+    if name == "rtl":
+        from polarharq.sim.rtl import RtlDecoder
+
+        core = RtlDecoder(spec)
+        return lambda llrs: core.decode(spec.llr.quantize(llrs))
+    return lambda llrs: decode(spec.code, llrs, name, spec.llr)
+
+
+def _warning(args: argparse.Namespace, code: "Code", frames: "Frames", acks: int) -> str | None:
+    from polarharq.model.conventions import better_reading
+
+    sample = next(frames.batches())[:_SAMPLE_FRAMES]
+    found = better_reading(code, sample, acks / frames.count, args.bit_reversed)
+    if found is None:
+        return None
+    flip, reorder, passes = found
+    changes = [("the sign flipped", "--positive-is-one", args.positive_is_one)] * flip
+    changes += [("the other bit order", "--bit-reversed", args.bit_reversed)] * reorder
+    return (
+        f"{frames.count - acks} of {frames.count} frames fail the CRC, but {passes} of the first "
+        f"{len(sample)} pass with {' and '.join(change for change, _, _ in changes)}: "
+        + " and ".join(f"{'drop' if given else 'add'} {option}" for _, option, given in changes)
+    )
