@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy import float32 as f32
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from polarharq.model import Code, LlrFormat
 from polarharq.model.polar import FROZEN, Bits, Block, Indices
@@ -14,6 +14,7 @@ from polarharq.sim.batch import kernel, zeros
 from polarharq.sim.sc_kernel import decode_block, divide, encode_block, load_block
 
 # LLRs [symbols, frames] and a round in; the payload [payload_bits, frames] and the ACKs [frames] out.
+# They are valid until the next call of any decoder of the same codec.
 Decoder: TypeAlias = Callable[[NDArray[f32], int], tuple[Bits, NDArray[np.bool_]]]
 
 
@@ -25,11 +26,19 @@ class Codec:
         self.ends = list(accumulate(code.lengths))
         self.blocks = [code.blocks(round) for round in range(1, code.rounds + 1)]
         self.longest = max(len(block.inputs) for blocks in self.blocks for block in blocks)
-        self.work = zeros(self.longest, frames, np.uint8).ravel()
+        self.new_before = [_count_new_bits(blocks, code.k) for blocks in self.blocks]
+        self._scratch: dict[tuple[str, DTypeLike], NDArray] = {}
+        self.work = self.scratch("work", self.longest, np.uint8)
         self._coded = zeros(self.ends[-1], frames, np.uint8)
         self._dividend = zeros(code.k, frames, np.uint8)
         width, polynomial = code.crc.width, code.crc.polynomial
         self._taps = np.array([width - power for power in range(width) if polynomial >> power & 1], np.int64)
+
+    def scratch(self, purpose: str, rows: int, dtype: DTypeLike) -> NDArray:
+        """A flat array of `rows` rows: the same one for every decoder, as only one runs at a time."""
+        if (purpose, dtype) not in self._scratch:
+            self._scratch[purpose, dtype] = zeros(rows, self.frames, dtype).ravel()
+        return self._scratch[purpose, dtype]
 
     def encode(self, message: Bits, rounds: int) -> Bits:
         """Fill in the CRC rows of `message` [k, frames]; return coded bits, valid for `rounds` rounds."""
@@ -80,17 +89,16 @@ class ScDecoder:
 
     def __init__(self, codec: Codec, llr: LlrFormat | None = None, *, exact: bool = False) -> None:
         self._codec, self._llr, self._exact = codec, llr, exact or None
-        self._new_before = [_count_new_bits(blocks, codec.code.k) for blocks in codec.blocks]
         stored: Any = np.float64
         self._channel_limit: Any = np.inf
         self._limit: Any = np.inf
         if llr:
             stored, summed = (np.int8, np.int16) if llr.internal_bits <= 8 else (np.int16, np.int32)
             self._channel_limit, self._limit = summed(llr.channel_limit), summed(llr.internal_limit)
-            self._quantized = zeros(codec.ends[-1], codec.frames, stored).ravel()
-        self._llrs = zeros(2 * codec.longest, codec.frames, stored).ravel()
-        self._sums = zeros(codec.longest, codec.frames, np.uint8).ravel()
-        self._message = zeros(codec.code.k, codec.frames, np.uint8)
+            self._quantized = codec.scratch("quantized", codec.ends[-1], stored)
+        self._llrs = codec.scratch("llrs", 2 * codec.longest, stored)
+        self._sums = codec.scratch("sums", codec.longest, np.uint8)
+        self._message = codec.scratch("message", codec.code.k, np.uint8)
         self._saturation = np.zeros(0, np.int64)
 
     def __call__(self, llrs: NDArray[f32], round: int) -> tuple[Bits, NDArray[np.bool_]]:
@@ -99,7 +107,7 @@ class ScDecoder:
         if self._llr:
             _quantize(received, f32(2.0**self._llr.fraction_bits), f32(self._channel_limit), self._quantized)
             received = self._quantized
-        for block, new_before in zip(codec.blocks[round - 1], self._new_before[round - 1], strict=True):
+        for block, new_before in zip(codec.blocks[round - 1], codec.new_before[round - 1], strict=True):
             size, frames = len(block.inputs), codec.frames
             load_block(
                 block.symbols, block.positions, received, self._channel_limit, self._llrs, size, frames
@@ -110,13 +118,13 @@ class ScDecoder:
                 self._llrs,
                 self._limit,
                 self._exact,
-                self._message.ravel(),
+                self._message,
                 self._sums,
                 codec.work,
                 frames,
                 self._saturation,
             )
-        return codec.check(self._message)
+        return codec.check(self._message.reshape(-1, codec.frames))
 
     def saturation(self, llrs: NDArray[f32], round: int) -> tuple[float, float]:
         """Decode; return the shares of the channel LLRs and of the results of g that are at their limit."""

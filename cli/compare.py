@@ -1,0 +1,60 @@
+"""Find the narrowest fixed-point format that stays close to floating point.
+
+Each combination of the widths is measured against float min-sum on AWGN, in every round. The exit status is
+1 if no format is within the allowed loss.
+"""
+
+import argparse
+import json
+
+from polarharq.cli.sweep import add_run_arguments, parse_count, parse_range
+
+
+def _parse_widths(text: str) -> list[int]:
+    parts = (f"{part}:1" if part.count(":") == 1 else part for part in text.split(","))
+    return [parse_count(str(value)) for value in parse_range(",".join(parts))]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("spec", metavar="SPEC")
+    for name, default in ("channel", "4:6"), ("internal", "4:7"), ("fraction", "0:2"):
+        text = f"a range, or values with commas between (default: {default})"
+        parser.add_argument(f"--{name}-bits", type=_parse_widths, default=default, metavar="A:B", help=text)
+    parser.add_argument("--fer", type=float, default=1e-3, metavar="F", help="the target FER (default: 1e-3)")
+    parser.add_argument("--max-loss", type=float, default=0.1, metavar="DB", help="allowed (default: 0.1)")
+    parser.add_argument(
+        "--errors", type=parse_count, default=200, metavar="E", help="a point has E/F frames (default: 200)"
+    )
+    add_run_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from polarharq.model import load_spec
+    from polarharq.sim import compare
+    from polarharq.sim.plots import check_plot_path
+    from polarharq.sim.results import check_results_path
+
+    spec = load_spec(args.spec)
+    if args.output:
+        check_results_path(args.output)
+    if args.plot:
+        check_plot_path(args.plot)
+    comparison = compare(
+        spec,
+        channel_bits=args.channel_bits,
+        internal_bits=args.internal_bits,
+        fraction_bits=args.fraction_bits,
+        fer=args.fer,
+        max_loss_db=args.max_loss,
+        errors=args.errors,
+        seed=args.seed,
+        workers=args.workers,
+        scheduler=args.scheduler,
+        progress=True,
+    )
+    if args.output:
+        comparison.save(args.output)
+    print(json.dumps(comparison.to_json()) if args.json else comparison.table())
+    if args.plot:
+        comparison.plot(args.plot)
+    return 0 if comparison.recommended else 1
