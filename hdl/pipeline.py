@@ -1,0 +1,109 @@
+"""Building blocks of every pipeline: registers, delay lines, memories and the skid buffer."""
+
+from collections.abc import Iterable
+from functools import reduce
+from operator import or_
+from typing import Any
+
+from amaranth import Const, Module, Mux, Signal, Value
+from amaranth.hdl import ShapeLike, ValueLike
+from amaranth.lib import memory, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+
+def wire(m: Module, value: ValueLike, name: str) -> Any:
+    """Name an expression, so that it is built once however often it is used."""
+    signal = Signal(value.shape(), name=name)
+    m.d.comb += signal.eq(value)
+    return signal
+
+
+def register(m: Module, value: ValueLike, name: str, *, control: bool = False) -> Any:
+    """Return `value` one cycle later. Only `control` registers are reset; data is flushed by them."""
+    signal = Signal(value.shape(), name=name, reset_less=not control)
+    m.d.sync += signal.eq(value)
+    return signal
+
+
+def any_of(values: Iterable[ValueLike]) -> Value:
+    """OR some values together."""
+    return reduce(or_, values, Const(0))
+
+
+class Line:
+    """A value that exists in one stage of a pipeline; `line[stage]` is its copy in a later one."""
+
+    def __init__(self, m: Module, value: ValueLike, name: str, stage: int = 0, control: bool = False) -> None:
+        self._m, self._name, self._first, self._control = m, name, stage, control
+        self._copies = [value]
+        # The registers live apart, so that a copy first asked for under `m.If` is still unconditional.
+        self._registers = Module()
+        m.submodules[f"{name}_line"] = self._registers
+
+    def __getitem__(self, stage: int) -> Any:
+        assert stage >= self._first
+        while self._first + len(self._copies) <= stage:
+            name = f"{self._name}_{self._first + len(self._copies)}"
+            self._copies.append(register(self._registers, self._copies[-1], name, control=self._control))
+        return self._copies[stage - self._first]
+
+
+class Ram:
+    """A memory with one write port. No user relies on a clocked read of the word being written."""
+
+    def __init__(self, shape: ShapeLike, depth: int, init: Iterable[Any] = ()) -> None:
+        self.memory = memory.Memory(shape=shape, depth=depth, init=init, attrs={"no_rw_check": 1})
+
+    @classmethod
+    def add(cls, m: Module, name: str, shape: ShapeLike, depth: int) -> "Ram":
+        """Make a memory and place it in `m`."""
+        ram = cls(shape, depth)
+        m.submodules[name] = ram.memory
+        return ram
+
+    def write(
+        self,
+        m: Module,
+        address: ValueLike,
+        value: ValueLike,
+        enable: ValueLike,
+        granularity: int | None = None,
+    ) -> None:
+        port = self.memory.write_port(granularity=granularity)
+        m.d.comb += [port.addr.eq(address), port.data.eq(value), port.en.eq(enable)]
+
+    def peek(self, m: Module, address: ValueLike) -> Any:
+        """Return the word in the same cycle. For small memories only."""
+        port = self.memory.read_port(domain="comb")
+        m.d.comb += port.addr.eq(address)
+        return port.data
+
+    def read(self, m: Module, address: ValueLike, enable: ValueLike = 1) -> Any:
+        """Return the word a cycle later. Block RAM spends most of that cycle: register the word at once."""
+        port = self.memory.read_port()
+        m.d.comb += [port.addr.eq(address), port.en.eq(enable)]
+        return port.data
+
+
+class Skid(wiring.Component):
+    """A stream register whose outputs, `i.ready` too, all come from flip-flops. Latency 1, full rate."""
+
+    def __init__(self, shape: ShapeLike) -> None:
+        super().__init__({"i": In(stream.Signature(shape)), "o": Out(stream.Signature(shape))})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        empty = Signal(init=1)
+        spare, front = (Signal(self.i.payload.shape(), name=n, reset_less=True) for n in ("spare", "front"))
+        m.d.comb += [self.i.ready.eq(empty), self.o.payload.eq(front)]
+        with m.If(empty):
+            m.d.sync += spare.eq(self.i.payload)
+        with m.If(self.o.ready | ~self.o.valid):
+            m.d.sync += [
+                front.eq(Mux(empty, self.i.payload, spare)),
+                self.o.valid.eq(self.i.valid | ~empty),
+                empty.eq(1),
+            ]
+        with m.Elif(self.i.valid):
+            m.d.sync += empty.eq(0)
+        return m

@@ -1,0 +1,37 @@
+"""What crosses the cores' ports. No width here depends on the spec."""
+
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from polarharq.model.harq import BEAT
+
+USER = data.StructLayout({"process": 4, "code": 4, "round": 4, "flag": 1, "fault": 3})
+"""`tuser`. `flag` is ACK on the receiver's output, and new-data everywhere else."""
+
+LLR_BEAT = data.StructLayout({"data": 8 * BEAT, "last": 1, "user": USER})
+BIT_BEAT = data.StructLayout({"data": BEAT, "last": 1, "user": USER})
+LLR_STREAM = stream.Signature(LLR_BEAT)
+BIT_STREAM = stream.Signature(BIT_BEAT)
+
+AXI_LITE = wiring.Signature(
+    {
+        "awaddr": Out(8),
+        "awvalid": Out(1),
+        "awready": In(1),
+        "wdata": Out(32),
+        "wstrb": Out(4),
+        "wvalid": Out(1),
+        "wready": In(1),
+        "bresp": In(2),
+        "bvalid": In(1),
+        "bready": Out(1),
+        "araddr": Out(8),
+        "arvalid": Out(1),
+        "arready": In(1),
+        "rdata": In(32),
+        "rresp": In(2),
+        "rvalid": In(1),
+        "rready": Out(1),
+    }
+)
+"""AXI4-Lite, as the manager sees it."""

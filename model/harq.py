@@ -1,0 +1,178 @@
+"""The stateful HARQ transmitter and receiver. The cores give the same answer to every block."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from polarharq.model.code import Code
+from polarharq.model.decoder import decode_quantized
+from polarharq.model.encoder import encode
+from polarharq.model.errors import InputError
+from polarharq.model.polar import Bits
+from polarharq.model.spec import Spec
+
+BEAT = 8
+"""LLRs or bits in one beat of a port."""
+
+
+class Fault(IntEnum):
+    """Why a block was refused. The first of process, code, round, packet and length that is wrong counts."""
+
+    NONE = 0
+    SHORT = 1
+    LONG = 2
+    UNKNOWN_CODE = 3
+    UNKNOWN_PROCESS = 4
+    UNKNOWN_ROUND = 5
+    NO_PACKET = 6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Header:
+    """What travels beside a block. `new_data` empties the process first, whichever round it comes with."""
+
+    process: int = 0
+    code: int = 0
+    round: int = 1
+    new_data: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Burst:
+    """The transmitter's answer: one round's coded bits, or none and a fault."""
+
+    header: Header
+    bits: Bits
+    fault: Fault = Fault.NONE
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The receiver's answer: the payload, ACK or not, or none and a fault."""
+
+    header: Header
+    payload: Bits
+    ack: bool = False
+    fault: Fault = Fault.NONE
+
+
+_NO_BITS: Bits = np.zeros(0, np.uint8)
+
+
+def beats(count: int) -> int:
+    """Return the beats that carry `count` LLRs or bits."""
+    return -(-count // BEAT)
+
+
+def _length_fault(given: int, expected: int, last: bool) -> Fault:
+    if beats(given) < beats(expected):
+        return Fault.SHORT
+    return Fault.LONG if beats(given) > beats(expected) or not last else Fault.NONE
+
+
+def _whole(values: NDArray, expected: int, what: str) -> NDArray:
+    """Cut the last beat's padding. A port cannot carry part of a beat, so that is a caller's mistake."""
+    if len(values) < expected:
+        raise InputError(f"the block has {len(values)} {what}, but needs {expected}")
+    return values[:expected]
+
+
+def _row(values: ArrayLike, what: str) -> NDArray[np.int64]:
+    row = np.asarray(values)
+    if row.ndim != 1 or (row.size and row.dtype.kind not in "biu"):
+        raise InputError(f"{what} must be one row of integers, not {row.dtype} of shape {row.shape}")
+    return row.astype(np.int64)
+
+
+class _Endpoint:
+    """The resident codes and the processes, which both ends keep alike."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        self.reset()
+
+    def reset(self) -> None:
+        """Empty every process and withdraw every code but the spec's own, code 0."""
+        self.codes: dict[int, Code] = {0: self.spec.code}
+        self._packets: dict[int, tuple[int, dict[int, NDArray]]] = {}  # process: (code, {round: values})
+
+    def load(self, number: int, code: Code | None) -> None:
+        """Make `code` resident as `number`, or withdraw that number. Packets of its old code are dropped."""
+        core = self.spec.core
+        if not (core.loadable and 0 < number < core.codes):
+            span = f"1 to {core.codes - 1}" if core.loadable and core.codes > 1 else "none"
+            raise InputError(f"code {number} cannot be loaded: this core's loadable codes are {span}")
+        self._packets = {process: held for process, held in self._packets.items() if held[0] != number}
+        self.codes.pop(number, None)
+        if code is not None:
+            self.codes[number] = code
+
+    def _admit(self, header: Header) -> Fault:
+        if not 0 <= header.process < self.spec.core.processes:
+            return Fault.UNKNOWN_PROCESS
+        if header.new_data:
+            self._packets.pop(header.process, None)
+        if header.code not in self.codes:
+            return Fault.UNKNOWN_CODE
+        return Fault.NONE if 1 <= header.round <= self.codes[header.code].rounds else Fault.UNKNOWN_ROUND
+
+    def _held(self, header: Header) -> dict[int, NDArray]:
+        code, rounds = self._packets.get(header.process, (None, {}))
+        return rounds if code == header.code else {}
+
+
+class Transmitter(_Endpoint):
+    """Keeps one packet a process, and sends any of its rounds, any number of times."""
+
+    def send(self, header: Header, payload: ArrayLike = (), *, last: bool = True) -> Burst:
+        """Answer one block. `payload` [payload_bits] counts only with `new_data`.
+
+        `last=False` is a block whose final beat lacks `tlast`. Length is judged in beats, as at the port.
+        """
+        bits = _row(payload, "a payload")
+        if ((bits != 0) & (bits != 1)).any():
+            raise InputError(f"a payload holds bits, not {bits[(bits != 0) & (bits != 1)][0]}")
+        if fault := self._admit(header):
+            return Burst(header, _NO_BITS, fault)
+        code = self.codes[header.code]
+        if header.new_data:
+            if fault := _length_fault(len(bits), code.payload_bits, last):
+                return Burst(header, _NO_BITS, fault)
+            coded = encode(code, _whole(bits, code.payload_bits, "bits").astype(np.uint8)[None])[0]
+            rounds = np.split(coded, np.cumsum(code.lengths)[:-1])
+            self._packets[header.process] = header.code, dict(enumerate(rounds, 1))
+        elif not self._held(header):
+            return Burst(header, _NO_BITS, Fault.NO_PACKET)
+        elif fault := _length_fault(max(len(bits), 1), 1, last):
+            return Burst(header, _NO_BITS, fault)
+        return Burst(header, self._held(header)[header.round].copy())
+
+
+class Receiver(_Endpoint):
+    """Stores the rounds of one packet a process, and decodes after every block."""
+
+    def receive(self, header: Header, llrs: ArrayLike, *, last: bool = True) -> Result:
+        """Answer one block of quantized LLRs [n_round]; see `LlrFormat.quantize`.
+
+        A repeated round adds to the stored one. Decoding uses the highest round held, with zeros for the
+        rounds that are missing. A block of the wrong length erases its round. `last` is as in `send`.
+        """
+        values = _row(llrs, "quantized LLRs")
+        if fault := self._admit(header):
+            return Result(header, _NO_BITS, fault=fault)
+        code, limit = self.codes[header.code], self.spec.llr.channel_limit
+        length = code.lengths[header.round - 1]
+        rounds = self._held(header)
+        if fault := _length_fault(len(values), length, last):
+            rounds.pop(header.round, None)
+        else:
+            fresh = _whole(values, length, "LLRs").clip(-limit, limit)
+            rounds[header.round] = (rounds.get(header.round, 0) + fresh).clip(-limit, limit)
+        self._packets[header.process] = header.code, rounds
+        if fault:
+            return Result(header, _NO_BITS, fault=fault)
+        parts = [rounds.get(j, np.zeros(n, np.int64)) for j, n in enumerate(code.lengths[: max(rounds)], 1)]
+        decoded = decode_quantized(code, np.concatenate(parts)[None], self.spec.llr)
+        return Result(header, decoded.payload[0], bool(decoded.ack[0]))
