@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from .crc import Crc
 from .polar import FROZEN, Bits, Block, Indices
+from .sc import gather, min_sum
 
 _LLRS_AT_ONCE = 1 << 21
 
@@ -27,9 +28,7 @@ def decode_list(blocks: Sequence[Block], llrs: NDArray[np.floating], k: int, crc
         received = llrs[start : start + batch]
         paths = _Paths(len(received), size, k)
         for block in blocks:
-            coded = np.zeros((len(received), len(block.inputs)))
-            np.add.at(coded, (slice(None), block.positions), received[:, block.symbols])
-            paths.decode(block.inputs, coded[:, None].repeat(size, axis=1))
+            paths.decode(block.inputs, gather(block, received)[:, None].repeat(size, axis=1))
         messages[start : start + batch] = paths.best(crc)
     return messages
 
@@ -51,7 +50,7 @@ class _Paths:
             return bits[..., None], parents
         half = len(inputs) // 2
         a, b = llrs[..., :half], llrs[..., half:]
-        left, first = self.decode(inputs[:half], np.sign(a) * np.sign(b) * np.minimum(abs(a), abs(b)))
+        left, first = self.decode(inputs[:half], min_sum(a, b))
         a, b = a[self.frame, first], b[self.frame, first]
         right, second = self.decode(inputs[half:], np.where(left, b - a, b + a))
         return np.concatenate([left[self.frame, second] ^ right, right], axis=-1), first[self.frame, second]

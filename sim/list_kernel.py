@@ -14,8 +14,9 @@ import numpy as np
 from numba import njit, uint64
 from numpy.typing import NDArray
 
-from polarharq.model import Code
-from polarharq.model.polar import FROZEN, Bits, Indices
+from polarharq.model import FROZEN, Bits, Code, Indices
+from polarharq.model.sc import first_occurrences
+from polarharq.sim.batch import kernel
 
 # A step is (operation, stage, at, argument). Its node has 2**stage inputs, of which the first is `at`,
 # counted through all the blocks. The argument is the number of the block for LOAD, and for TRY_HARD the
@@ -41,8 +42,7 @@ class ListDecoder:
         spare = 64 - code.crc.width
         self._crc = np.array([((1 << code.crc.width) - 1) << spare, code.crc.polynomial << spare], np.uint64)
 
-        new = np.zeros(len(self._inputs), dtype=bool)
-        new[np.unique(self._inputs, return_index=True)[1]] = True
+        new = first_occurrences(self._inputs)
         kinds = np.where(self._inputs == FROZEN, _FROZEN, np.where(new, _NEW, _KNOWN))
         steps: list[_Step] = []
         at = 0
@@ -79,7 +79,7 @@ def _walk(kinds: Indices, stage: int, at: int) -> list[_Step]:
 
 # Indices are unsigned throughout, which spares Numba's test for negative ones and lets loops vectorize.
 # Each path has a row of `llrs`, `sources`, `sums` (partial sums, combined in place) and `messages`.
-@njit(cache=True, nogil=True)
+@kernel
 def _run(
     steps: NDArray[np.int32],
     inputs: Indices,

@@ -70,3 +70,11 @@ def test_published_error_rates(k, crc, size, ebn0, frames, errors):
     (row,) = simulate(spec, ebn0=[ebn0], decoders=[f"list:{size}"], errors=300, workers=1).rows()
     ours = [row["frame_errors"], row["frames"] - row["frame_errors"]]
     assert fisher_exact([ours, [errors, frames - errors]]).pvalue > 0.001
+
+
+# Where a separate NumPy implementation of joint list decoding reaches a FER of 1e-2.
+@pytest.mark.parametrize(("scheme", "esn0"), [("pcp", -2.9), ("extension", -3.4)])
+def test_the_last_round_of_table1_has_the_expected_gain(scheme, esn0):
+    spec = make_spec({"code": {"k": 192, "lengths": [256, 128, 195], "scheme": scheme}})
+    results = simulate(spec, esn0=[esn0 - 0.2, esn0 + 0.2], decoders=["list:8"], rounds=[3], workers=1)
+    assert results.crossing("list:8", 3, 1e-2) == pytest.approx(esn0, abs=0.1)
