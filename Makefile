@@ -1,23 +1,44 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := cli boards sim hdl model
+BOARDS := ulx3s-85f ulx3s-25f ecp5-5g-evn icebreaker
+TOOLS := bench bench-hw paper schemes soak mutate
 
-.PHONY: test lint
+.PHONY: demo test lint boards compilers $(TOOLS)
+.NOTPARALLEL:
+
+demo: compilers .venv/ready
+	$(BIN)/polarharq design table1
+	$(BIN)/polarharq simulate table1 --esn0 -2:3:1 --decoder fixed --decoder minsum --max-frames 50000
+	$(BIN)/polarharq generate table1 -o build/demo/core
+	$(BIN)/polarharq cosim table1
+	$(BIN)/polarharq build table1 --board ulx3s-85f -o build/demo
+
+test: compilers .venv/ready
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lint: .venv/ready build/links/polarharq
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+boards: .venv/ready
+	for board in $(BOARDS); do $(BIN)/polarharq build table1 --board $$board -o build/$$board || exit; done
+
+$(TOOLS): .venv/ready
+	$(BIN)/python tools/$(subst -,_,$@).py
+
+compilers:
+	@for tool in g++ perl; do \
+	    command -v $$tool >/dev/null || { echo "$$tool is missing: Verilator needs it. Install it first."; exit 2; }; \
+	done
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[dev]"
 	touch $@
 
 # mypy and editors want the five folders under one named polarharq.
 build/links/polarharq:
 	mkdir -p $@
 	for name in $(PACKAGES); do ln -sfn ../../../$$name $@/$$name; done
-
-test: .venv/ready
-	$(BIN)/pytest -n 2
-
-lint: .venv/ready build/links/polarharq
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy

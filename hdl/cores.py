@@ -1,6 +1,6 @@
-"""The three cores. Each is admission, a front that takes the beats, a middle that computes, and the sender."""
+"""The three cores: each is admission, a front that takes beats, a middle that computes, and the sender."""
 
-from typing import Any
+from typing import Any, Self
 
 from amaranth import Module
 from amaranth.lib import wiring
@@ -25,9 +25,16 @@ from polarharq.model.spec import Spec
 
 class _Core(wiring.Component):
     _TOP: str
+    _geometry: Geometry
+
+    def __new__(cls, spec: Spec) -> Self:
+        # A spec is refused before the component exists, or Amaranth would add a warning that it is unused.
+        geometry = Geometry(spec, cls._TOP)
+        core = super().__new__(cls, src_loc_at=1)
+        core._geometry = geometry
+        return core
 
     def __init__(self, spec: Spec) -> None:
-        self._geometry = Geometry(spec, self._TOP)
         ports = {"i": In(BIT_STREAM if self._TOP == "tx" else LLR_STREAM), "o": Out(BIT_STREAM)}
         super().__init__(ports if self._TOP == "decoder" else ports | {"bus": In(AXI_LITE)})
 
@@ -90,7 +97,7 @@ class Decoder(_Core):
 
 
 class Transmitter(_Core):
-    """The HARQ transmitter: a payload or a request on `i`, that round's coded bits on `o`, registers on `bus`.
+    """The HARQ transmitter: a payload or a request on `i`, the coded round on `o`, registers on `bus`.
 
     It answers every block as `polarharq.model.Transmitter` does, in order.
     """

@@ -142,7 +142,7 @@ class Geometry:
                 picks=_picks(BEAT, self.group),
                 emit=1,
                 target=range(limits["length"] // self.group),
-                fetch=1,  # first step on this beat: read it, and combine the port's beat if it is this round's
+                fetch=1,  # first step on this beat: read it, and add the port's beat if it is this round's
                 round=range(limits["rounds"]),
                 closing=1,  # the beat is its round's last
             ),

@@ -56,7 +56,7 @@ REGISTERS = {
     "COMMIT": Register(0x28, "End the load; the code is resident if the image was whole", writable=True),
     "STATUS": Register(
         0x2C,
-        "busy: blocks from before LOAD are still inside; loading: between LOAD and COMMIT; error: of the latest load",
+        "busy: blocks from before LOAD are inside; loading: LOAD awaits COMMIT; error: of the last load",
         {"busy": 1, "loading": 1, "error": 3},
     ),
     "RESIDENT": Register(0x30, "Bit n is set while code n is resident"),
