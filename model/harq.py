@@ -159,9 +159,17 @@ class Receiver(_Endpoint):
         A repeated round adds to the stored one. Decoding uses the highest round held, with zeros for the
         rounds that are missing. A block of the wrong length erases its round. `last` is as in `send`.
         """
+        fault, stored = self.store(header, llrs, last=last)
+        if fault:
+            return Result(header, _NO_BITS, fault=fault)
+        decoded = decode_quantized(self.codes[header.code], stored[None], self.spec.llr)
+        return Result(header, decoded.payload[0], bool(decoded.ack[0]))
+
+    def store(self, header: Header, llrs: ArrayLike, *, last: bool = True) -> tuple[Fault, NDArray]:
+        """`receive` without the decoding: return the fault, or the LLRs [n_1+…+n_j] to decode."""
         values = _row(llrs, "quantized LLRs")
         if fault := self._admit(header):
-            return Result(header, _NO_BITS, fault=fault)
+            return fault, _NO_BITS
         code, limit = self.codes[header.code], self.spec.llr.channel_limit
         length = code.lengths[header.round - 1]
         rounds = self._held(header)
@@ -172,7 +180,6 @@ class Receiver(_Endpoint):
             rounds[header.round] = (rounds.get(header.round, 0) + fresh).clip(-limit, limit)
         self._packets[header.process] = header.code, rounds
         if fault:
-            return Result(header, _NO_BITS, fault=fault)
+            return fault, _NO_BITS
         parts = [rounds.get(j, np.zeros(n, np.int64)) for j, n in enumerate(code.lengths[: max(rounds)], 1)]
-        decoded = decode_quantized(code, np.concatenate(parts)[None], self.spec.llr)
-        return Result(header, decoded.payload[0], bool(decoded.ack[0]))
+        return fault, np.concatenate(parts)
