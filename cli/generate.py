@@ -1,0 +1,31 @@
+"""Write the cores as Verilog, with a C header, a datasheet, a bench and a FuseSoC core file."""
+
+import argparse
+import json
+from pathlib import Path
+
+from .arguments import add_spec, refuse_overwriting
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_spec(parser)
+    parser.add_argument("-o", "--output", required=True, metavar="DIR", help="the folder; made if missing")
+    parser.add_argument(
+        "--code",
+        action="append",
+        default=[],
+        metavar="SPEC",
+        help="add this code's images to the C header, to load at run time; may be repeated",
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def run(args: argparse.Namespace) -> int:
+    from polarharq.hdl.delivery import CODE_FILE, generate
+    from polarharq.model import load_spec
+
+    refuse_overwriting(Path(args.output, CODE_FILE), *args.code)
+    spec, codes = load_spec(args.spec), [load_spec(source) for source in args.code]
+    files = [str(path) for path in generate(spec, args.output, codes)]
+    print(json.dumps({"files": files}) if args.json else "\n".join(files))
+    return 0
