@@ -18,7 +18,19 @@ from typing import Any, NoReturn
 
 __all__ = ["main"]
 
-COMMANDS = ("design", "encode", "decode", "simulate", "compare", "generate", "cosim", "synth", "build", "run")
+COMMANDS = (
+    "design",
+    "encode",
+    "decode",
+    "simulate",
+    "compare",
+    "generate",
+    "cosim",
+    "synth",
+    "build",
+    "identify",
+    "run",
+)
 
 # The extra that brings a module, by the start of the module's name.
 _EXTRAS = {

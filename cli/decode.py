@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from polarharq.model import Code, Decoded, Frames, Spec
 
 _SAMPLE_FRAMES = 100
+_LARGE_CAPTURE = 1 << 24  # LLRs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--acks", metavar="FILE", help="also write 1 for each frame that passes its CRC, or 0"
+    )
+    parser.add_argument(
+        "--fast", action="store_true", help="use compiled kernels; exact and list:L may differ on a near tie"
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     add_llr_options(parser)
@@ -47,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
             write_bits(args.output, frames.count, code.payload_bits, args.output_format)
         )
         write_acks = stack.enter_context(write_bits(args.acks, frames.count, 1)) if args.acks else None
-        decode = _decoder(spec, args.decoder.lower(), frames)
+        decode = _decoder(spec, args.decoder.lower(), frames, args.fast)
         progress = stack.enter_context(
             tqdm(total=frames.count, unit="frame", delay=1, leave=False, disable=None)
         )
@@ -72,14 +76,15 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _decoder(spec: "Spec", name: str, frames: "Frames") -> Callable[["NDArray"], "Decoded"]:
+def _decoder(spec: "Spec", name: str, frames: "Frames", fast: bool) -> Callable[["NDArray"], "Decoded"]:
     from polarharq.model import decode
 
-    if name == "rtl":
-        from polarharq.sim.rtl import RtlDecoder
+    # Unasked, the compiled kernels serve only where they are bit-exact and repay their start-up time.
+    repays = name in ("minsum", "fixed") and frames.count * frames.width > _LARGE_CAPTURE
+    if name == "rtl" or fast or repays:
+        from polarharq.sim.decoders import fast_decoder
 
-        core = RtlDecoder(spec)
-        return lambda llrs: core.decode(spec.llr.quantize(llrs))
+        return fast_decoder(spec, name)
     return lambda llrs: decode(spec.code, llrs, name, spec.llr)
 
 

@@ -2,9 +2,10 @@
 
 import logging
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, islice
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +17,17 @@ from .decoder import real_llrs
 from .encoder import checked_bits
 from .errors import InputError
 from .forms import BIT_FORMS, LLR_FORMS, detect_form, named_form
-from .rows import content
-from .sources import RAW_TYPES, Grid, byte_grid, digit_grid, mat_grid, npy_grid, raw_grid, text_grid
-from .text import read_lines
+from .sources import (
+    RAW_TYPES,
+    Grid,
+    byte_grid,
+    digit_grid,
+    digit_lines,
+    mat_grid,
+    npy_grid,
+    raw_grid,
+    text_grid,
+)
 from .values import located, real, whole
 
 _BATCH_VALUES = 1 << 20
@@ -109,6 +118,8 @@ def read_payloads(
     stored = bits
     with located(path):
         form = detect_form(path, format, BIT_FORMS)
+        if form == "text":
+            form = _text_form(path, bits)
         if form in ("bytes", "hex"):
             grid = byte_grid(path) if form == "bytes" else digit_grid(path, 4)
             stored = grid.columns if bits <= grid.columns < bits + 8 else -(-bits // 8) * 8
@@ -118,8 +129,9 @@ def read_payloads(
                     f"of {stored // 8} bytes"
                 )
             grid = Grid(grid.rows * grid.columns, 1, grid.pieces)
-        elif form == "text" and _has_bit_strings(path):
+        elif form == "bit strings":
             grid = digit_grid(path, 1)
+            grid = Grid(grid.columns, 1, grid.pieces) if grid.rows == 1 else grid
         else:
             grid = _grid(path, form, variable, [bits])
         _width(grid, [stored], "bits", "is not a payload")
@@ -154,7 +166,7 @@ def _width(grid: Grid, widths: Sequence[int], unit: str, verdict: str) -> int:
         return grid.columns
     if grid.columns > 1:
         turned = "; if the frames are its columns, transpose it" if grid.rows in widths else ""
-        raise InputError(f"a row of {grid.columns} {unit} {verdict}: {takes}{turned}")
+        raise InputError(f"{grid.first_row} has {grid.columns} {unit}, which {verdict}: {takes}{turned}")
     fitting = [width for width in widths if grid.rows % width == 0]
     if not fitting:
         raise InputError(f"its {grid.rows} {unit} are no whole number of frames: {takes}")
@@ -164,8 +176,13 @@ def _width(grid: Grid, widths: Sequence[int], unit: str, verdict: str) -> int:
     return fitting[0]
 
 
-def _has_bit_strings(path: Path) -> bool:
-    """Whether the text is rows like 0110, with nothing between the bits."""
-    return any(
-        len(line.text) > 1 and not line.text.strip("01") for line in islice(content(read_lines(path)), 1)
-    )
+def _text_form(path: Path, bits: int) -> str:
+    """Tell strings of bits (0110) and of hex digits from a table of numbers."""
+    text = next((line.text for line in digit_lines(path)), "")
+    word = re.fullmatch(r"(?:0[xX])?([0-9a-fA-F]{2,})", text)
+    if word and not text.strip("01") and len(text) % bits == 0:
+        return "bit strings"
+    if word and len(word[1]) in (-(-bits // 4), 2 * -(-bits // 8)):
+        _log.info("%s: took it for hex", path)
+        return "hex"
+    return "bit strings" if word and not text.strip("01") else "text"

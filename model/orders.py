@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .code import MAX_LENGTH, MAX_ROUNDS, covering_length
 from .errors import InputError
 from .polar import Indices
-from .rows import content, sniff
+from .rows import content, counts_up, sniff
 from .sources import mat_grid, npy_grid
 from .text import read_text
 from .values import located
@@ -34,26 +34,24 @@ def read_order(path: Path, base: int | None = None, direction: str | None = None
         values, lines = _numbers(path)
         if values.ndim == 2:
             values, lines = _from_pairs(values, lines)
-        if (values == np.rint(values)).all() and np.isfinite(values).all():
+        whole = (values == np.rint(values)) & np.isfinite(values)
+        if whole.all() or 2 * len(set(values[whole])) > len(values) > 2:
             detected = base is None
             base = int(values.min() > 0) if base is None else base
             ranks = np.argsort(_permutation(values, lines, base))
             form = f"positions from {base} ({'detected' if detected else 'as stated'})"
             readings = ("least reliable first", "most reliable first")
-        elif len(values) == covering_length(len(values)):
+        else:
             ranks, form = values, "values, one a position"
             readings = ("the smallest least reliable", "the largest least reliable")
-        else:
-            place = int(np.argmax(values != np.rint(values)))
-            raise InputError(
-                f"{_place(lines, place)} is {values[place]:g}, which is no position; "
-                f"and {len(values)} values are not one for each position of a polar code"
-            )
+        if len(values) != covering_length(len(values)):
+            raise InputError(f"holds {len(values)} values, but a polar code has a power of two of positions")
         trend = _trend(ranks)
-        if direction is None and abs(trend) < _CLEAR_TREND:
+        counting = len(values) > 8 and counts_up(values.tolist())
+        if direction is None and (counting or abs(trend) < _CLEAR_TREND):
+            doubt = "it only counts up" if counting else "neither end is clearly the reliable one"
             raise InputError(
-                "neither end of the order is clearly the reliable one; "
-                'set reliability_order = "least-first" or "most-first"'
+                f'{doubt}; if it is right, set reliability_order = "least-first" or "most-first"'
             )
     backward = direction == "most-first" if direction else trend < 0
     how = "as stated" if direction else "detected"
@@ -97,7 +95,8 @@ def _numbers(path: Path) -> tuple[NDArray, Indices | None]:
     if stated not in (None, len(values)):
         raise InputError(f"its first line says {stated} positions, but {len(values)} follow")
     widths = [len(row) for row in rows.values()]
-    if len(rows) > 2 and set(widths) == {2} and len(set(values)) < len(values):
+    paired = len(set(values)) < len(values) or counts_up(values[::2].tolist())  # unlike two positions a line
+    if len(rows) > 2 and set(widths) == {2} and paired:
         return values.reshape(-1, 2), np.array(list(rows))
     if len(rows) > 4 and widths.count(2) >= len(rows) - 2 and set(widths) != {2}:
         number = next(number for number, row in rows.items() if len(row) != 2)
@@ -118,6 +117,8 @@ def _vector(text: str) -> tuple[str, int]:
 
 def _from_pairs(pairs: NDArray, lines: Indices | None) -> tuple[NDArray, Indices | None]:
     """Sort one column by the other. The positions are the column that makes the better polar order."""
+    if np.isinf(pairs).any():
+        raise InputError(f"{_place(lines, int(np.argwhere(np.isinf(pairs))[0, 0]))} is infinite")
     readings = []
     for column in (1, 0):
         rows = np.argsort(pairs[:, 1 - column], kind="stable")
@@ -136,8 +137,8 @@ def _permutation(values: NDArray, lines: Indices | None, base: int) -> Indices:
     for place, value in enumerate(values.tolist()):
         if seen.setdefault(value, place) != place:
             first = _place(lines, seen[value])
-            raise InputError(f"{_place(lines, place)} repeats position {value:.0f} of {first}")
-    outside = (values < base) | (values >= base + len(values))
+            raise InputError(f"{_place(lines, place)} repeats position {value:g} of {first}")
+    outside = (values < base) | (values >= base + len(values)) | (values != np.rint(values))
     if outside.any():
         place = int(np.argmax(outside))
         missing = np.setdiff1d(np.arange(len(values)) + base, values)[0]

@@ -1,9 +1,12 @@
 """Rows of numbers in text, as people and spreadsheets save them."""
 
+import math
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from typing import NamedTuple
 
 from .errors import InputError
@@ -22,11 +25,12 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Dialect:
-    """How a file writes its numbers. `titles` counts the lines before the first row of them."""
+    """How a file writes its numbers."""
 
-    titles: int
+    titles: tuple[Line, ...]  # the lines before the first row
     delimiter: str | None  # None is any white space
     decimal_comma: bool
+    labels: tuple[int, int] = (0, 0)  # how many cells of words begin and end each row
 
     def numbers(self, line: Line) -> list[float]:
         """Return the numbers of a line. NaN is refused; ±inf is not."""
@@ -34,12 +38,12 @@ class Dialect:
         if self.decimal_comma:  # the two marks trade places, so that a stray point is no number
             text = text.replace(".", "?").replace(",", ".")
         cells = text.split(self.delimiter)
-        try:
-            if "a" not in text and "A" not in text:
-                return list(map(float, cells))
-        except ValueError:
-            pass
-        column = next(i for i, cell in enumerate(cells) if not _is_number(cell) or "a" in cell.lower())
+        columns = range(self.labels[0], len(cells) - self.labels[1])
+        with suppress(ValueError):
+            row = list(map(float, cells[columns.start : columns.stop]))
+            if not any(map(math.isnan, row)):
+                return row
+        column = next(i for i in columns if not _is_number(cells[i]) or math.isnan(float(cells[i])))
         cell = line.text.split(self.delimiter)[column].strip()
         rule = "a number"
         if ("." if self.decimal_comma else ",") in cell:
@@ -51,12 +55,12 @@ def content(lines: Iterable[str]) -> Iterator[Line]:
     """Yield the lines that hold anything, without comments (# or %), quotes and empty cells at their ends."""
     for number, text in enumerate(lines, 1):
         if not text.isascii():
-            text = text.translate(_TYPOGRAPHY)
+            text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
         if '"' in text:  # a spreadsheet quotes a decimal comma where commas also part the cells
             text = re.sub(r'"([^"]*)"', lambda cell: cell[1].replace(",", "."), text)
         if "#" in text or "%" in text:  # but #N/A, #DIV/0! and 5% are cells, to be refused
             text = re.sub(r"(^|(?<=[\s,;]))(#(?![A-Z/0]+[!?]|N/A)|%).*", "", text)
-        if text := text.strip().strip(",;|[] \t\x1a"):
+        if (text := text.strip().strip(",;|[] \t\x1a")) and not text.startswith("```"):
             yield Line(number, text)
 
 
@@ -75,7 +79,7 @@ def sniff(lines: Iterator[Line], pairs: bool = False) -> tuple[Dialect, Iterator
     text = "\n".join(sample)
     if ";" in text or "|" in text:
         delimiter = ";" if ";" in text else "|"
-    elif "," not in text or re.search(r"[^,\s][^\S\n]+[^,\s]", sample[0]):
+    elif "," not in text or re.search(r"\d\s+[-+]?\d", sample[0]):
         delimiter = None
     elif "." not in text and not pairs and all(row.count(",") <= 1 for row in sample):
         firsts = {row.partition(",")[0] for row in sample}
@@ -83,7 +87,9 @@ def sniff(lines: Iterator[Line], pairs: bool = False) -> tuple[Dialect, Iterator
     else:
         delimiter = ","
     decimal_comma = delimiter != "," and text.count(",") > text.count(".")
-    return Dialect(titles, delimiter, decimal_comma), chain(head[titles:], lines)
+    rows = [row.split(delimiter) for row in sample]
+    labels = (_count_labels(rows), _count_labels([row[::-1] for row in rows]))
+    return Dialect(tuple(head[:titles]), delimiter, decimal_comma, labels), chain(head[titles:], lines)
 
 
 def counts_up(values: Sequence[float]) -> bool:
@@ -99,9 +105,21 @@ def _count_titles(head: list[Line]) -> int:
         shown = f"; line {head[0].number} is {head[0].text[:30]!r}" if head else ""
         raise InputError(f"holds no rows of numbers{shown}")
     first = shares.index(max(shares))
-    while first and shares[first - 1] > 0.5 and len(rows[first - 1]) >= 0.75 * len(rows[first]):
+    while first:
+        share, cells, width = shares[first - 1], len(rows[first - 1]), len(rows[first])
+        if not ((share > 0.5 and cells >= 0.75 * width) or (share == 0.5 and cells == width)):
+            break
         first -= 1
     return first
+
+
+def _count_labels(rows: list[list[str]]) -> int:
+    """Count the first columns that hold a word in every row. In a lone row, a word is a slip."""
+
+    def is_label(column: tuple[str, ...]) -> bool:
+        return len(column) > 1 and all(cell.strip()[:1].isalpha() and not _is_number(cell) for cell in column)
+
+    return len(list(takewhile(is_label, zip(*rows, strict=False))))
 
 
 def _is_number(cell: str) -> bool:

@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import dropwhile, islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +30,7 @@ class Grid:
     rows: int
     columns: int
     pieces: Callable[[], Iterator[NDArray]]
+    first_row: str = "a row"  # how a message refers to it
 
 
 def npy_grid(path: Path) -> Grid:
@@ -82,37 +83,43 @@ def mat_grid(path: Path, variable: str | None, widths: Collection[int]) -> Grid:
 def text_grid(path: Path, widths: Collection[int]) -> Grid:
     """CSV or plain text. Titles, a header and a column of row numbers are passed over."""
     dialect, lines = sniff(content(read_lines(path)), pairs=2 in widths)
-    head = [dialect.numbers(line) for line in islice(lines, 4)]
-    rows, skipped = len(head) + sum(1 for _ in lines), dialect.titles
-    if len(head) > 1 and len(head[0]) > 3 and counts_up(head[0]):  # pandas heads the columns 0, 1, 2, …
-        head, rows, skipped = head[1:], rows - 1, skipped + 1
-    columns = len(head[0])
+    head = list(islice(lines, 4))
+    rows, titles = len(head) + sum(1 for _ in lines), dialect.titles
+    top = dialect.numbers(head[0])
+    if len(head) > 1 and len(top) > 3 and counts_up(top):  # pandas heads the columns 0, 1, 2, …
+        head, rows, titles = head[1:], rows - 1, (*titles, head[0])
+    first, skipped, columns = head[0].number, len(titles), len(dialect.numbers(head[0]))
+
+    def parse(line: Line) -> list[float]:
+        row = dialect.numbers(line)
+        if len(row) != columns:
+            raise InputError(f"line {line.number} has {len(row)} values, but line {first} has {columns}")
+        return row
+
+    starts = [parse(line)[0] for line in head]
+    if titles:
+        _check_header(titles[-1], columns)
     numbered = (
         columns not in widths
         and columns - 1 in (1, *widths)
         and (len(head) > 1 or skipped > 0)
-        and counts_up([row[0] for row in head])
+        and counts_up(starts)
     )
     assumed = {
         f"skipped {skipped} line{'s' * (skipped > 1)} of titles": skipped,
         "took commas for decimal marks": dialect.decimal_comma,
         "took the first column for row numbers": numbered,
+        "skipped the columns of words": any(dialect.labels),
     }
     if any(assumed.values()):
         _log.info("%s: %s", path, "; ".join(note for note, holds in assumed.items() if holds))
 
-    def parse(line: Line) -> list[float]:
-        row = dialect.numbers(line)
-        if len(row) != columns:
-            raise InputError(f"line {line.number} has {len(row)} values, but the first row has {columns}")
-        return row[numbered:]
-
     def pieces() -> Iterator[NDArray]:
         lines = islice(content(read_lines(path)), skipped, None)
         while piece := [parse(line) for line in islice(lines, max(1, _PIECE // 4 // columns))]:
-            yield np.array(piece).ravel()
+            yield np.array(piece)[:, int(numbered) :].ravel()
 
-    return Grid(rows, columns - numbered, pieces)
+    return Grid(rows, columns - numbered, pieces, f"line {first}")
 
 
 def digit_grid(path: Path, bits: int) -> Grid:
@@ -120,7 +127,7 @@ def digit_grid(path: Path, bits: int) -> Grid:
     digits, kind = ("01", "a bit") if bits == 1 else ("0-9a-fA-F", "a hex digit")
 
     def rows() -> Iterator[str]:
-        for line in content(read_lines(path)):
+        for line in digit_lines(path):
             text = re.sub(r"\b0[xX]|[\s,;:_]", "", line.text)
             if wrong := re.search(f"[^{digits}]", text):
                 raise InputError(f"line {line.number} has {wrong[0]!r}, which is not {kind}")
@@ -139,10 +146,27 @@ def digit_grid(path: Path, bits: int) -> Grid:
     return Grid(total // columns, columns, pieces)
 
 
+def digit_lines(path: Path) -> Iterator[Line]:
+    """Yield the lines of a file of digits, after any titles: lines with several letters beyond f."""
+    return dropwhile(lambda line: len(re.findall(r"(?i)[g-wyz]", line.text)) > 1, content(read_lines(path)))
+
+
 def byte_grid(path: Path) -> Grid:
     """Bytes as one stream of bits, the highest bit of each first."""
     packed = raw_grid(path, "u8")
     return Grid(8 * packed.rows, 1, lambda: map(np.unpackbits, packed.pieces()))
+
+
+def _check_header(header: Line, columns: int) -> None:
+    """Refuse columns whose names say that they have been sorted anew, as in llr0, llr1, llr10."""
+    names = re.findall(r"([^\d\s,;|]+) ?(\d{1,9})\b", header.text)
+    if len(names) >= columns > 2 and len({stem for stem, _ in names}) == 1:
+        for (stem, before), (_, number) in pairwise(names):
+            if int(number) < int(before):
+                raise InputError(
+                    f"line {header.number} names {stem}{number} after {stem}{before}; "
+                    "put the columns in order, or remove the header if they are"
+                )
 
 
 def _array_grid(load: Callable[[], NDArray]) -> Grid:

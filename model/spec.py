@@ -4,7 +4,8 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -74,10 +75,7 @@ def load_spec(source: str | os.PathLike[str]) -> Spec:
             raise InputError(f"no such file, and not a built-in spec ({', '.join(BUILT_IN)})")
         text = read_text(path, MAX_SPEC_BYTES)
         saved = text.lstrip().startswith("{")
-        try:
-            tables = json.loads(text) if saved else tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"is not valid {'JSON' if saved else 'TOML'}: {error}") from None
+        tables = _parse(text, json.loads, "JSON") if saved else _parse(text, tomllib.loads, "TOML")
         if saved:
             return Spec(str(tables.get("name", path.stem)), code_from_json(tables), *_settings(tables))
         return make_spec(tables, path.stem, path.parent)
@@ -95,6 +93,20 @@ def save_code(spec: Spec, path: str | os.PathLike[str]) -> None:
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in spec_to_json(spec).items())
     with atomic_write(path) as temporary:
         temporary.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _parse(text: str, loads: Callable[[str], dict[str, Any]], language: str) -> dict[str, Any]:
+    """Parse a text as it is, or else with what word processors and other languages do to one undone."""
+    with suppress(ValueError, RecursionError):
+        return loads(text)
+    text = text.translate(str.maketrans("“”„‘’−\xa0", '"""\'\'- '))
+    text = re.sub(r"(?i)= *(true|false)\b", lambda match: match[0].lower(), text)
+    try:
+        return loads(re.sub(r"(?m)^```.*", "", text))
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip()[:60] if place else ""
+        raise InputError(f"is not valid {language}: {error}" + f": {line!r}" * bool(line)) from None
 
 
 def _settings(tables: Mapping[str, Any]) -> tuple[LlrFormat, CoreSettings, frozenset[str]]:

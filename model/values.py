@@ -33,13 +33,14 @@ def whole(name: str, value: Any, low: int, high: int, *, power_of_two: bool = Fa
         number = int(value)
         if low <= number <= high and not (power_of_two and number & number - 1):
             return number
-    raise refusal(name, value, f"a {'power of two' if power_of_two else 'whole number'} from {low} to {high}")
+    kind = "power of two" if power_of_two else "whole number"
+    raise refusal(name, value, f"a {kind} from {low} to {high}{_unquoted(value)}")
 
 
 def real(name: str, value: Any, low: float, high: float) -> float:
     """Return a number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Real) or value < low or not value <= high:
-        raise refusal(name, value, f"a number from {low:g} to {high:g}")
+        raise refusal(name, value, f"a number from {low:g} to {high:g}{_unquoted(value)}")
     return float(value)
 
 
@@ -84,6 +85,10 @@ def table(name: str, value: Any, keys: Collection[str]) -> dict[str, Any]:
             raise InputError(f"key {key!r} is given twice")
         entries[key] = item
     return entries
+
+
+def _unquoted(value: object) -> str:
+    return ", without quotes" if isinstance(value, str) else ""
 
 
 def _bare(word: object) -> str:
