@@ -40,23 +40,25 @@ class Report:
         """Raise CheckError unless the routed design runs at `mhz`."""
         if self.fmax_mhz is None or self.fmax_mhz < mhz:
             raise CheckError(
-                f"timing missed on {self.device}: {self.fmax_mhz} MHz with seed {self.seed}, where {mhz:g} MHz "
-                f"is needed (the critical path is in {self.folder})"
+                f"timing missed on {self.device}: {self.fmax_mhz} MHz with seed {self.seed}, where "
+                f"{mhz:g} MHz is needed (the critical path is in {self.folder})"
             )
 
 
-def map_to_cells(verilog: str, top: str, family: Family, progress: Progress = quiet) -> Path:
-    """Synthesize; the folder returned holds `netlist.json`, the same as `netlist.v`, and `yosys.log`."""
+def map_to_cells(
+    design: str, top: str, family: Family, progress: Progress = quiet, *, language: str = "verilog"
+) -> Path:
+    """Synthesize "verilog" or "rtlil". The folder returned holds `netlist.json`, `netlist.v` and the log."""
     script = (
-        f"read_verilog design.v; {family.synth_command} -top {top} -json netlist.json; "
+        f"read_{language} design; {family.synth_command} -top {top} -json netlist.json; "
         "write_verilog -noattr netlist.v"
     )
 
     def build(folder: Path) -> None:
-        (folder / "design.v").write_text(verilog, encoding="utf-8")
+        (folder / "design").write_text(design, encoding="utf-8")
         run_tool("yosys", ["-p", script], folder, progress)
 
-    return cached("yosys", [tool_version("yosys"), script, verilog], build)
+    return cached("yosys", [tool_version("yosys"), script, design], build)
 
 
 def place_and_route(

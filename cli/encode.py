@@ -2,8 +2,11 @@
 
 import argparse
 import json
+from contextlib import ExitStack
+from functools import partial
 
 from .arguments import add_bit_output, add_spec, refuse_overwriting
+from .port import add_port, open_board
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,20 +17,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--variable", metavar="NAME", help="the variable, if a .mat file has several")
     parser.add_argument("--bit-reversed", action="store_true", help="write each round in bit-reversed order")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_port(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from polarharq.model import encode, load_spec, read_payloads, write_bits
     from polarharq.model.conventions import bit_reversed_order
 
-    refuse_overwriting(args.output, args.input, args.spec)
-    code = load_spec(args.spec).code
+    refuse_overwriting(args.output, args.input, args.spec, args.built_for)
+    spec = load_spec(args.spec)
+    code = spec.code
     payloads = read_payloads(args.input, code, format=args.format, variable=args.variable)
     width = sum(code.lengths)
     order = bit_reversed_order(code) if args.bit_reversed else slice(None)
-    with write_bits(args.output, payloads.count, width, args.output_format) as write:
+    with ExitStack() as stack:
+        write = stack.enter_context(write_bits(args.output, payloads.count, width, args.output_format))
+        on_board = args.port or args.built_for
+        encoder = stack.enter_context(open_board(args, spec)).encode if on_board else partial(encode, code)
         for batch in payloads.batches(max(1, (1 << 22) // width)):
-            write(encode(code, batch)[:, order])
+            write(encoder(batch)[:, order])
     if args.json:
         print(json.dumps({"frames": payloads.count, "lengths": code.lengths}))
     else:

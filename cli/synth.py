@@ -3,15 +3,17 @@
 import argparse
 import dataclasses
 import json
-import sys
 from typing import TYPE_CHECKING
+
+from .arguments import add_spec
+from .port import show_progress
 
 if TYPE_CHECKING:
     from polarharq.boards import Report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("spec", metavar="SPEC", help="a spec file, a saved code or a built-in name")
+    add_spec(parser)
     parser.add_argument("--device", required=True, help="such as LFE5U-85F-6, LFE5UM5G-85F-8 or iCE40UP5K")
     parser.add_argument("--top", choices=("rx", "tx", "decoder"), default="rx", help="the core (default: rx)")
     parser.add_argument("--seed", type=int, default=1, help="the placer's seed (default: 1)")
@@ -37,10 +39,6 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def show_progress(line: str) -> None:
-    print(line, file=sys.stderr, flush=True)
-
-
 def print_report(report: "Report", as_json: bool, **more: object) -> None:
     """Print a report, after the facts in `more`."""
     if as_json:
@@ -57,5 +55,11 @@ def print_report(report: "Report", as_json: bool, **more: object) -> None:
         "Fmax": f"{report.fmax_mhz:.1f} MHz, seed {report.seed}" if report.fmax_mhz else "not routed",
         "logs": report.folder,
     }
-    for name, value in rows.items():
+    print_facts(rows)
+
+
+def print_facts(facts: dict[str, object]) -> None:
+    for name, value in facts.items():
+        if isinstance(value, dict):
+            value = ", ".join(f"{key} {entry}" for key, entry in value.items() if entry is not None)
         print(f"{name:<11} {value}")

@@ -1,0 +1,122 @@
+"""A bitstream for a board, and loading it with openFPGALoader."""
+
+import os
+import shutil
+import subprocess
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from amaranth import Elaboratable, Module
+from amaranth.lib import io
+
+from polarharq.model import CheckError, InputError, Spec, atomic_write
+
+from .catalog import Board, find_board
+from .devices import ECP5, Device, find_device
+from .flow import Report, map_to_cells, place_and_route
+from .pll import Pll
+from .protocol import BAUD
+from .top import BoardTop
+from .yowasp import Progress, quiet
+
+
+@dataclass(frozen=True)
+class Bitstream:
+    """A file that meets its board's clock. `spec` has the core settings that it was built with."""
+
+    path: Path
+    board: Board
+    spec: Spec
+    report: Report
+
+
+class _Pins(Elaboratable):
+    """Joins a BoardTop to the board's clock, button, UART and LEDs."""
+
+    def __init__(self, spec: Spec, board: Board, with_pll: bool) -> None:
+        self._board, self._with_pll = board, with_pll
+        divisor = round(board.clock_mhz * 1e6 / BAUD)
+        if divisor < 8 or abs(divisor * BAUD / (board.clock_mhz * 1e6) - 1) > 0.02:
+            raise InputError(f"a clock of {board.clock_mhz:g} MHz cannot time a UART at {BAUD:,} baud")
+        self._top = BoardTop(spec, board, divisor=divisor)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.top = top = self._top
+
+        def pin(name: str, direction: str, port: Any) -> Any:
+            m.submodules[name] = buffer = io.Buffer(direction, port)
+            return getattr(buffer, direction)
+
+        uart = platform.request("uart", dir="-")
+        m.d.comb += [top.uart_rx.eq(pin("rx", "i", uart.rx)), pin("tx", "o", uart.tx).eq(top.uart_tx)]
+        for number, light in enumerate((top.error, top.life)):
+            m.d.comb += pin(f"led_{number}", "o", platform.request("led", number, dir="-")).eq(light)
+        button = pin("button", "i", platform.request(self._board.reset, dir="-"))
+        oscillator = pin("oscillator", "i", platform.request(platform.default_clk, dir="-"))
+        oscillator_mhz, mhz = platform.default_clk_frequency / 1e6, self._board.clock_mhz
+        if self._with_pll:
+            m.submodules.pll = pll = Pll(input_mhz=oscillator_mhz, output_mhz=mhz)
+            m.d.comb += [pll.i.eq(oscillator), top.clk.eq(pll.o), top.hold.eq(button | ~pll.locked)]
+        elif mhz == oscillator_mhz:
+            m.d.comb += [top.clk.eq(oscillator), top.hold.eq(button)]
+        else:
+            raise InputError(
+                f"{self._board.name} runs from its oscillator: {oscillator_mhz:g} MHz, not {mhz:g}"
+            )
+        return m
+
+
+def _device(platform: Any) -> Device:
+    if not hasattr(platform, "speed"):
+        return replace(find_device(platform.device), package=platform.package.lower())
+    package = platform.package.replace("BG", "CABGA").replace("MG", "CSFBGA")
+    return replace(find_device(f"{platform.device}-{platform.speed}"), package=package)
+
+
+def build(
+    spec: Spec,
+    board: Board | str,
+    folder: str | os.PathLike[str],
+    *,
+    seed: int = 1,
+    progress: Progress = quiet,
+) -> Bitstream:
+    """Write `folder/<board>.bit`, or `.bin` for an iCE40. Missed timing or no fit is a CheckError."""
+    board = find_board(board)
+    spec, platform = board.fit(spec), board.platform()
+    device = _device(platform)
+    is_ecp5 = device.family is ECP5
+    path = Path(folder) / f"{board.name}.{'bit' if is_ecp5 else 'bin'}"
+    design = _Pins(spec, board, with_pll=is_ecp5)
+    with atomic_write(path) as temporary:
+        progress(f"generating the design for {board.name}")
+        # Only the design and its pins are taken from Amaranth's plan, so none of its tools need be there.
+        files = platform.prepare(design, "board", emit_src=False).files
+        netlist = map_to_cells(files["board.il"], "board", device.family, progress, language="rtlil")
+        pins = files["board.lpf" if is_ecp5 else "board.pcf"]
+        report = place_and_route(netlist, device, seed=seed, pins=pins, progress=progress)
+        report.require(board.clock_mhz)
+        shutil.copyfile(report.folder / "bitstream", temporary)
+    return Bitstream(path, board, spec, report)
+
+
+def find_loader() -> str:
+    """The path of openFPGALoader."""
+    if path := shutil.which(os.environ.get("OPENFPGALOADER", "openFPGALoader")):
+        return path
+    raise InputError(
+        "programming needs openFPGALoader: `apt install openfpgaloader`, `brew install openfpgaloader`, "
+        "or see https://trabucayre.github.io/openFPGALoader"
+    )
+
+
+def program(bitstream: Bitstream) -> None:
+    """Load a bitstream: into an ECP5's RAM, or into the flash of an iCE40 board."""
+    command = [find_loader(), "--board", bitstream.board.loader, str(bitstream.path.absolute())]
+    status = subprocess.run(command, stdout=2, check=False).returncode
+    if status:
+        raise CheckError(
+            f"openFPGALoader failed with exit status {status}: is the {bitstream.board.name} plugged in?"
+        )

@@ -1,0 +1,92 @@
+"""The boards, and the core settings that suit each."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from amaranth.build import Platform
+from amaranth_boards.ecp5_5g_evn import ECP55GEVNPlatform
+from amaranth_boards.icebreaker import ICEBreakerPlatform
+from amaranth_boards.ulx3s import ULX3S_25F_Platform, ULX3S_85F_Platform
+
+from polarharq.model import CoreSettings, InputError, Spec
+from polarharq.model.values import hint
+
+
+@dataclass(frozen=True, kw_only=True)
+class Board:
+    """An ECP5 or iCE40 board, whose amaranth-boards `platform` has a clock, a `uart` and two `led`s.
+
+    An ECP5 makes `clock_mhz` with its PLL; an iCE40 runs from the board's oscillator, which must have that
+    frequency. `reset` names a button's resource. `loader` is the board's name in openFPGALoader. `core`
+    holds the core settings to use where a spec leaves them open. `receiver_only` leaves out the
+    transmitter and the link tester.
+    """
+
+    name: str
+    platform: Callable[[], Platform]
+    clock_mhz: float
+    reset: str
+    loader: str
+    core: Mapping[str, Any] = field(default_factory=dict)
+    receiver_only: bool = False
+
+    def fit(self, spec: Spec) -> Spec:
+        """The spec with this board's settings wherever it has none of its own."""
+        defaults = CoreSettings()
+        chosen = {
+            key: value
+            for key, value in self.core.items()
+            if key not in spec.core_keys and getattr(spec.core, key) == getattr(defaults, key)
+        }
+        return replace(spec, core=replace(spec.core, **chosen))
+
+
+# The link tester has one block of each process under way, and it takes 16 to keep the decoder full.
+BOARDS = {
+    board.name: board
+    for board in (
+        Board(
+            name="ulx3s-85f",
+            platform=ULX3S_85F_Platform,
+            clock_mhz=75,
+            reset="button_pwr",
+            loader="ulx3s",
+            core={"processes": 16},
+        ),
+        Board(
+            name="ulx3s-25f",
+            platform=ULX3S_25F_Platform,
+            clock_mhz=75,
+            reset="button_pwr",
+            loader="ulx3s",
+            core={"processes": 16, "lanes": 16},
+        ),
+        Board(
+            name="ecp5-5g-evn",
+            platform=ECP55GEVNPlatform,
+            clock_mhz=96,
+            reset="rst",
+            loader="ecp5_evn",
+            core={"processes": 16},
+        ),
+        Board(
+            name="icebreaker",
+            platform=ICEBreakerPlatform,
+            clock_mhz=12,
+            reset="button",
+            loader="ice40_generic",
+            core={"lanes": 4, "slots": 1, "processes": 1, "codes": 1, "loadable": False},
+            receiver_only=True,
+        ),
+    )
+}
+
+
+def find_board(board: Board | str) -> Board:
+    """Look a board up by name, in any letter case; a Board passes through."""
+    if isinstance(board, Board):
+        return board
+    if board.lower() not in BOARDS:
+        raise InputError(f"unknown board {board!r}; {hint(board, BOARDS)}")
+    return BOARDS[board.lower()]

@@ -1,0 +1,38 @@
+"""Build a bitstream for a board: both cores behind a UART and, on an ECP5, the link tester."""
+
+import argparse
+from dataclasses import asdict, replace
+
+from .arguments import add_spec
+from .port import show_progress
+from .synth import print_report
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_spec(parser)
+    add = parser.add_argument
+    add("--board", required=True, metavar="B", help="ulx3s-85f, ulx3s-25f, ecp5-5g-evn or icebreaker")
+    add("-o", "--output", required=True, metavar="DIR", help="the folder for the bitstream")
+    add("--seed", type=int, default=1, metavar="S", help="the placer's seed (default: 1)")
+    add("--mhz", type=float, metavar="F", help="another clock from the PLL of an ECP5 board")
+    add("--program", action="store_true", help="then load it with openFPGALoader")
+    add("--json", action="store_true", help="print one JSON object")
+
+
+def run(args: argparse.Namespace) -> int:
+    from polarharq.boards import build, find_board, program
+    from polarharq.boards.bitstream import find_loader
+    from polarharq.model import load_spec
+
+    spec, board = load_spec(args.spec), find_board(args.board)
+    if args.mhz is not None:
+        board = replace(board, clock_mhz=args.mhz)
+    if args.program:
+        find_loader()
+    bitstream = build(spec, board, args.output, seed=args.seed, progress=show_progress)
+    core = asdict(bitstream.spec.core)
+    facts = {"bitstream": bitstream.path, "board": board.name, "core": core, "clock_mhz": board.clock_mhz}
+    print_report(bitstream.report, args.json, **facts)
+    if args.program:
+        program(bitstream)
+    return 0

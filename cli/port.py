@@ -1,0 +1,34 @@
+"""The options of the commands that talk to a board."""
+
+import argparse
+import sys
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from polarharq.boards import Connection
+    from polarharq.model import Spec
+
+PORT_HELP = "a board's serial port, or a virtual board: sim, or sim:BOARD"
+
+
+def add_port(parser: argparse.ArgumentParser, *, required: bool = False) -> None:
+    add = parser.add_argument_group("on a board").add_argument
+    add("--port", required=required, metavar="P", help=PORT_HELP)
+    add("--built-for", metavar="OTHER", help="the bitstream's own spec; SPEC's code is loaded at run time")
+
+
+def open_board(args: argparse.Namespace, spec: "Spec") -> AbstractContextManager["Connection"]:
+    """Connect as the options of `add_port` say."""
+    from polarharq.model import InputError, load_spec
+
+    if args.port is None:
+        raise InputError("--built-for describes a board, so it needs --port")
+    from polarharq.boards import connect
+
+    built_for = load_spec(args.built_for) if args.built_for else None
+    return connect(args.port, spec, built_for=built_for, progress=show_progress)
+
+
+def show_progress(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
