@@ -1,0 +1,195 @@
+// Plays a script from standard input at the ports of one core, and writes the events to standard output.
+// script.py defines both. Without HAS_BUS, the core is the bare decoder: no s_axis_tuser and no AXI4-Lite.
+
+#include <cstdint>
+#include <cstdio>
+#include <cstdlib>
+#include <deque>
+#include <vector>
+
+#include "Vtop.h"
+
+namespace {
+
+using Word = uint64_t;
+enum Kind : Word { READ, WRITE, POLL };
+enum Event : Word { TAKEN, BEAT, RESPONSE, RESET, HUNG, UNSTEADY };
+struct Head { Word patience, seed, phases; };
+struct Phase { Word beats, accesses, answers, cycles, idle, stall, reset; };
+struct Beat { Word data, user, last; };
+struct Access { Word kind, address, value, size, joined; };
+
+Word cycle, progress, random_state;  // progress: the latest cycle in which something was achieved
+
+template <class T> T next() {
+    T item;
+    if (fread(&item, sizeof item, 1, stdin) != 1) exit(2);
+    return item;
+}
+
+void report(Event event, Word a = 0, Word b = 0, Word c = 0) {
+    const Word row[] = {event, cycle, a, b, c};
+    fwrite(row, sizeof row, 1, stdout);
+    if (event >= HUNG) exit(0);
+}
+
+Word noise() {
+    random_state = random_state * 6364136223846793005u + 1442695040888963407u;
+    return random_state ^ random_state >> 32;
+}
+
+bool pauses(Word chance) { return chance && noise() >> 56 < chance; }
+
+// A channel into the core. Once valid, an item stays until it is taken; between items the wires carry noise.
+template <class T> struct Source {
+    std::deque<T> queue;
+    bool valid = false;
+
+    bool offers(Word idle) { return valid = valid || (!queue.empty() && !pauses(idle)); }
+    bool taken(bool ready) {
+        if (!valid || !ready) return false;
+        queue.pop_front();
+        valid = false;
+        return true;
+    }
+};
+
+// A channel out of the core, which must keep what it offers until that is taken.
+struct Sink {
+    bool waiting = false;
+    Word offered = 0;
+
+    bool takes(bool valid, bool ready, Word payload) {
+        if (waiting && (!valid || payload != offered)) report(UNSTEADY);
+        waiting = valid && !ready;
+        offered = payload;
+        return valid && ready;
+    }
+};
+
+struct Streams {
+    Source<Beat> source;
+    Sink sink;
+    Word taken = 0, answered = 0;
+
+    void drive(Vtop& top, const Phase& phase) {
+        top.s_axis_tvalid = source.offers(phase.idle);
+        const Beat beat = source.valid ? source.queue.front() : Beat{noise(), noise() & 0xffff, noise() & 1};
+        top.s_axis_tdata = beat.data;
+        top.s_axis_tlast = beat.last;
+#ifdef HAS_BUS
+        top.s_axis_tuser = beat.user;
+#endif
+        top.m_axis_tready = !pauses(phase.stall);
+    }
+
+    void sample(const Vtop& top) {
+        if (source.taken(top.s_axis_tready)) {
+            report(TAKEN);
+            taken++;
+            progress = cycle;
+        }
+        const Word payload = top.m_axis_tdata | top.m_axis_tuser << 8 | top.m_axis_tlast << 24;
+        if (sink.takes(top.m_axis_tvalid, top.m_axis_tready, payload)) {
+            report(BEAT, top.m_axis_tdata, top.m_axis_tuser, top.m_axis_tlast);
+            if (top.m_axis_tlast && ++answered <= taken) progress = cycle;
+        }
+    }
+};
+
+struct Bus {
+    std::vector<Access> accesses;
+    Word started = 0;
+    Source<Access> aw, w, ar;
+    Sink b, r;
+    std::deque<Word> writes, reads;  // the numbers of the accesses under way
+
+    bool quiet() const { return writes.empty() && reads.empty(); }
+    bool done() const { return quiet() && started == accesses.size(); }
+
+    void start(Word number) {
+        const Access& access = accesses[number];
+        (access.kind == WRITE ? writes : reads).push_back(number);
+        (access.kind == WRITE ? aw : ar).queue.push_back(access);
+        if (access.kind == WRITE) w.queue.push_back(access);
+    }
+
+    void finish(std::deque<Word>& numbers, Word data, Word resp) {
+        if (numbers.empty()) return report(RESPONSE, -1, data, resp);
+        const Word number = numbers.front();
+        numbers.pop_front();
+        if (accesses[number].kind == POLL && data & accesses[number].value) return start(number);
+        report(RESPONSE, number, data, resp);
+        progress = cycle;
+    }
+
+#ifdef HAS_BUS
+    void drive(Vtop& top, const Phase& phase) {
+        while (started < accesses.size() && (quiet() || accesses[started].joined)) start(started++);
+        top.s_axil_awvalid = aw.offers(phase.idle);
+        top.s_axil_wvalid = w.offers(phase.idle);
+        top.s_axil_arvalid = ar.offers(phase.idle);
+        top.s_axil_awaddr = aw.valid ? aw.queue.front().address : noise();
+        top.s_axil_araddr = ar.valid ? ar.queue.front().address : noise();
+        const Access word = w.valid ? w.queue.front() : Access{WRITE, 0, noise(), 4};
+        top.s_axil_wdata = word.value << 8 * (word.address & 3);
+        top.s_axil_wstrb = ((1 << word.size) - 1) << (word.address & 3);
+        top.s_axil_bready = !pauses(phase.idle);
+        top.s_axil_rready = !pauses(phase.idle);
+    }
+
+    void sample(const Vtop& top) {
+        aw.taken(top.s_axil_awready);
+        w.taken(top.s_axil_wready);
+        ar.taken(top.s_axil_arready);
+        if (b.takes(top.s_axil_bvalid, top.s_axil_bready, top.s_axil_bresp)) finish(writes, 0, top.s_axil_bresp);
+        if (r.takes(top.s_axil_rvalid, top.s_axil_rready, Word{top.s_axil_rdata} << 2 | top.s_axil_rresp))
+            finish(reads, top.s_axil_rdata, top.s_axil_rresp);
+    }
+#else
+    void drive(Vtop&, const Phase&) {}
+    void sample(const Vtop&) {}
+#endif
+};
+
+struct Bench {
+    Vtop top;
+    Streams streams;
+    Bus bus;
+
+    void tick(const Phase& phase, bool reset = false) {
+        if (reset) streams = {}, bus = {}, progress = cycle;
+        streams.drive(top, phase);
+        bus.drive(top, phase);
+        top.rst = reset;
+        top.clk = 0;
+        top.eval();
+        if (!reset) streams.sample(top), bus.sample(top);
+        top.clk = 1;
+        top.eval();
+        cycle++;
+    }
+
+    void play(const Phase& phase, Word patience) {
+        for (Word n = 0; n < phase.beats; n++) streams.source.queue.push_back(next<Beat>());
+        for (Word n = 0; n < phase.accesses; n++) bus.accesses.push_back(next<Access>());
+        for (Word n = 0; n < phase.cycles; n++) tick(phase);
+        if (phase.reset) return report(RESET), tick(phase, true);
+        for (progress = cycle; !bus.done() || streams.answered < phase.answers; tick(phase))
+            if (cycle - progress > patience) report(HUNG);
+    }
+};
+
+}  // namespace
+
+double sc_time_stamp() { return cycle; }
+
+int main(int argc, char** argv) {
+    Verilated::commandArgs(argc, argv);
+    Verilated::defaultContextp()->threads(1);
+    const Head head = next<Head>();
+    random_state = head.seed;
+    Bench bench;
+    bench.tick({}, true);
+    for (Word n = 0; n < head.phases; n++) bench.play(next<Phase>(), head.patience);
+}

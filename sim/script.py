@@ -1,0 +1,132 @@
+"""What a player does at a core's ports, and what it saw there.
+
+There are two players, the compiled harness and the cocotb bench. Both read a script as 64-bit words and
+write events as 64-bit words, and neither knows the model: `scoreboard.py` judges the events afterwards.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Words = NDArray[np.uint64]
+ALWAYS = 256
+"""Chances are in 256ths."""
+
+
+class Kind(IntEnum):
+    READ = 0
+    WRITE = 1
+    POLL = 2  # read until the bits of `value` are zero
+
+
+class Access(NamedTuple):
+    """One AXI4-Lite access of `size` bytes. A `joined` one starts without waiting for the one before it."""
+
+    kind: int
+    address: int
+    value: int = 0
+    size: int = 4
+    joined: bool = False
+
+
+@dataclass
+class Phase:
+    """`beats` [n, 3] (data, user, last) join the source's queue, while the bus makes `accesses` in order.
+
+    The phase ends when the accesses are over, `cycles` have passed, and `answers` blocks have been answered
+    since the reset. With `reset`, it ends after `cycles` whatever is under way, in one cycle of reset.
+    `idle` is the chance that the source or a bus channel pauses in a cycle, and `stall` that the sink does.
+    """
+
+    beats: Words
+    accesses: Sequence[Access] = ()
+    answers: int = 0
+    cycles: int = 0
+    idle: int = 0
+    stall: int = 0
+    reset: bool = False
+
+
+@dataclass
+class Script:
+    """A player gives up after `patience` cycles without progress. `seed` decides the pauses."""
+
+    phases: list[Phase]
+    patience: int
+    seed: int = 0
+
+    def words(self) -> Words:
+        parts: list = [[self.patience, self.seed % 2**64, len(self.phases)]]
+        for p in self.phases:
+            head = [len(p.beats), len(p.accesses), p.answers, p.cycles, p.idle, p.stall, p.reset]
+            parts += [head, p.beats, p.accesses]
+        return np.concatenate([np.array(part, np.uint64).ravel() for part in parts])
+
+    @classmethod
+    def from_words(cls, words: Words) -> "Script":
+        def take(rows: int, width: int) -> Words:
+            nonlocal words
+            taken, words = np.split(words, [rows * width])
+            return taken.reshape(rows, width)
+
+        def phases(count: int) -> Iterator[Phase]:
+            for _ in range(count):
+                beats, accesses, *rest = take(1, 7)[0].tolist()
+                yield Phase(take(beats, 3), [Access(*row) for row in take(accesses, 5).tolist()], *rest)
+
+        patience, seed, count = take(1, 3)[0].tolist()
+        return cls(list(phases(count)), patience, seed)
+
+
+class Event(IntEnum):
+    """An event is five words: its kind, its cycle, and what is listed here."""
+
+    TAKEN = 0  # the core took a beat
+    BEAT = 1  # data, user, last
+    RESPONSE = 2  # the access's number since the reset, data, resp
+    RESET = 3
+    HUNG = 4  # this one and those below end the run
+    UNSTEADY = 5
+    UNDEFINED = 6
+
+
+_TROUBLES = {
+    Event.HUNG: "the core hung",
+    Event.UNSTEADY: "an output changed while it waited for ready",
+    Event.UNDEFINED: "an output is X or Z",
+}
+
+
+@dataclass
+class Trace:
+    """What happened between two resets."""
+
+    taken: NDArray[np.int64]  # the cycle of each input beat
+    beats: NDArray[np.int64]  # [n, 4]: cycle, data, user and last of each output beat
+    responses: dict[int, tuple[int, int]] = field(default_factory=dict)  # data and resp, by access
+    trouble: str | None = None
+
+    @property
+    def ends(self) -> NDArray[np.intp]:
+        """The rows of `beats` that end an answer."""
+        return np.flatnonzero(self.beats[:, 3])
+
+
+Player = Callable[[Script], list[Trace]]
+
+
+def traces(events: bytes) -> list[Trace]:
+    """Sort a player's events into traces."""
+    rows, result = np.frombuffer(events, np.int64).reshape(-1, 5), []
+    for part in np.split(rows, np.flatnonzero(rows[:, 0] == Event.RESET)):
+        kinds = part[:, 0]
+        responses = {row[0]: (row[1], row[2]) for row in part[kinds == Event.RESPONSE, 2:].tolist()}
+        trace = Trace(part[kinds == Event.TAKEN, 1], part[kinds == Event.BEAT, 1:], responses)
+        for kind, cycle in part[kinds >= Event.HUNG, :2].tolist():
+            trace.trouble = f"{_TROUBLES[kind]} in cycle {cycle}"
+        result.append(trace)
+    return result

@@ -1,0 +1,31 @@
+"""Blocks as beats.
+
+The layout of `tuser` is stated here again, apart from the hardware, so that a change to the ports fails.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from polarharq.model import Spec
+from polarharq.model.harq import Header
+
+FLAG = 1 << 12
+FAULT_SHIFT = 13
+
+
+def user_word(header: Header) -> int:
+    """Return a block's `tuser`."""
+    return header.process | header.code << 4 | header.round << 8 | FLAG * header.new_data
+
+
+def data_words(values: NDArray, top: str) -> NDArray:
+    """Return the `tdata` of whole beats: bits for the transmitter, else LLRs."""
+    if top == "tx":
+        return np.packbits(values, axis=-1, bitorder="little")
+    return np.ascontiguousarray(values, np.int8).view("<u8")
+
+
+def patience(spec: Spec) -> int:
+    """Return more cycles than a core of this spec can need from one sign of life to the next."""
+    places = sum(max(level.mother_length, 2 * spec.core.lanes) for level in spec.code.levels)
+    return 2000 + 64 * (spec.core.max_length or 2 * places)
