@@ -8,6 +8,7 @@ from importlib import resources
 from polarharq.hdl.export import convert
 from polarharq.model import Spec
 from polarharq.sim import verilator
+from polarharq.sim.wire import patience
 
 from .catalog import Board, find_board
 from .top import RESET_CYCLES, BoardTop
@@ -32,8 +33,7 @@ class VirtualPort:
         design = convert(BoardTop(spec, board, divisor=_DIVISOR), "polarharq_board")
         main = resources.files(__package__).joinpath("virtual_board.cpp").read_text(encoding="utf-8")
         program = verilator.build(design, "polarharq_board", main)
-        # What counts as silence: several times the cycles that the narrowest core needs for a block.
-        self._patience = 20_000 + 200 * max(sum(spec.code.lengths), spec.core.max_length or 0)
+        self._patience = patience(spec)  # So many cycles without a byte count as silence.
         # In a session of its own, it outlives a Ctrl-C long enough for the host to save its counts.
         self._process = subprocess.Popen(
             [program, str(_DIVISOR), str(RESET_CYCLES)],

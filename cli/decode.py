@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
 from .arguments import add_bit_output, add_llr_options, add_spec, llr_file, refuse_overwriting
+from .port import add_port, open_board
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from polarharq.model import Code, Decoded, Frames, Spec
 
 _SAMPLE_FRAMES = 100
+_BOARD_FRAMES = 16  # in a batch, so that the progress bar moves at a UART's pace
 _LARGE_CAPTURE = 1 << 24  # LLRs
 
 
@@ -22,9 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_spec(parser)
     parser.add_argument("input", metavar="IN", help="LLRs [frames, n_1+…+n_j]; the width tells the round")
     add_bit_output(parser)
-    parser.add_argument(
-        "--decoder", default="exact", metavar="D", help="exact (default), minsum, fixed, list:L or rtl"
-    )
+    parser.add_argument("--decoder", metavar="D", help="exact (default), minsum, fixed, list:L or rtl")
     parser.add_argument(
         "--acks", metavar="FILE", help="also write 1 for each frame that passes its CRC, or 0"
     )
@@ -33,15 +33,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     add_llr_options(parser)
+    add_port(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
-    from polarharq.model import load_spec, write_bits
+    from polarharq.model import InputError, load_spec, write_bits
 
-    refuse_overwriting(args.output, args.input, args.spec)
-    refuse_overwriting(args.acks, args.input, args.spec, args.output)
+    on_board = args.port or args.built_for
+    if on_board and args.decoder:
+        raise InputError("with --port the board decodes, as `fixed` does: drop --decoder")
+    args.decoder = "board" if on_board else args.decoder or "exact"
+    refuse_overwriting(args.output, args.input, args.spec, args.built_for)
+    refuse_overwriting(args.acks, args.input, args.spec, args.built_for, args.output)
     spec = load_spec(args.spec)
     code = spec.code
     frames = llr_file(args, args.input, code)
@@ -51,11 +56,12 @@ def run(args: argparse.Namespace) -> int:
             write_bits(args.output, frames.count, code.payload_bits, args.output_format)
         )
         write_acks = stack.enter_context(write_bits(args.acks, frames.count, 1)) if args.acks else None
-        decode = _decoder(spec, args.decoder.lower(), frames, args.fast)
+        board = stack.enter_context(open_board(args, spec)) if on_board else None
+        decode = board.decode if board else _decoder(spec, args.decoder.lower(), frames, args.fast)
         progress = stack.enter_context(
             tqdm(total=frames.count, unit="frame", delay=1, leave=False, disable=None)
         )
-        for batch in frames.batches():
+        for batch in frames.batches(_BOARD_FRAMES if board else None):
             decoded = decode(batch)
             write(decoded.payload)
             if write_acks:

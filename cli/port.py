@@ -22,7 +22,7 @@ def open_board(args: argparse.Namespace, spec: "Spec") -> AbstractContextManager
     """Connect as the options of `add_port` say."""
     from polarharq.model import InputError, load_spec
 
-    if args.port is None:
+    if not args.port:
         raise InputError("--built-for describes a board, so it needs --port")
     from polarharq.boards import connect
 
