@@ -1,7 +1,10 @@
-"""How frames are batched, and the arrays that hold a batch."""
+"""How frames are batched, the arrays that hold a batch, and how kernels over them are compiled."""
+
+from typing import Any
 
 import numpy as np
-from numba import njit
+from numba import njit, types
+from numba.extending import intrinsic
 from numpy.typing import DTypeLike, NDArray
 
 from polarharq.model import Code
@@ -10,6 +13,18 @@ kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True
 inlined = njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 CACHE_LINE = 64
+
+
+@intrinsic
+def widest_vectors(typing_context: Any) -> Any:
+    """Let the calling kernel use 512-bit vectors where the CPU has them; LLVM keeps to 256 unless told."""
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        # llvmlite's own `add` knows no attributes with a value.
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return types.none(), generate
 
 
 def batch_frames(code: Code) -> int:

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from polarharq.model.errors import InputError
 from polarharq.model.polar import Bits
-from polarharq.sim.batch import kernel, zeros
+from polarharq.sim.batch import kernel, widest_vectors, zeros
 from polarharq.sim.noise import fill_normal
 
 CHANNELS = ("awgn", "bsc", "bec", "rayleigh", "rayleigh-round")
@@ -39,6 +39,7 @@ def check_points(channel: str, axis: str, values: Sequence[float]) -> None:
 
 @kernel
 def _modulate(coded: Bits, mean: NDArray[f32], deviation: NDArray[f32], llrs: NDArray[f32]) -> None:
+    widest_vectors()
     for row in range(len(llrs)):
         bits, values = coded[row], llrs[row]
         for frame in range(len(mean)):
@@ -57,6 +58,7 @@ class Channel:
         self._starts = [0, *accumulate(lengths)]
         self._llrs = zeros(self._starts[-1] + self._starts[-1] % 2, frames, f32)
         self._taps = zeros(2 * len(lengths), frames, f32)
+        self._no_fading = np.ones((len(lengths), frames), f32)
 
     def send(self, coded: Bits, point: float, keys: NDArray[np.uint64], first: int, rounds: int) -> NDArray:
         """Return the LLRs [symbols, frames] of the first `rounds` rounds, valid until the next call.
@@ -64,7 +66,7 @@ class Channel:
         The two `keys` and the number of the `first` frame decide the noise and the fading.
         """
         symbols = self._starts[rounds]
-        fill_normal(keys[0], first, len(self._llrs), self._llrs[: symbols + symbols % 2])
+        fill_normal(keys[0], first, len(self._llrs) // 2, self._llrs[: symbols + symbols % 2])
         llrs = self._llrs[:symbols]
         if self._name in MAX_PROBABILITY:
             hit = (llrs < f32(ndtri(point))).view(np.int8)
@@ -73,17 +75,18 @@ class Channel:
                 return np.multiply(signs * (1 - hit), f32(CERTAIN), out=llrs)
             magnitude = math.log1p(-point) - math.log(point) if point else CERTAIN
             return np.multiply(signs * (1 - 2 * hit), f32(magnitude), out=llrs)
-        for index, gain in enumerate(self._gains(keys[1], first)[:rounds]):
-            mean = gain * f32(4 * 10 ** (point / 10))
+        means = self._gains(keys[1], first) * (4 * 10 ** (point / 10))
+        deviations = np.sqrt(means + means)
+        for index in range(rounds):
             span = slice(self._starts[index], self._starts[index + 1])
-            _modulate(coded[span], mean, np.sqrt(2 * mean), llrs[span])
+            _modulate(coded[span], means[index], deviations[index], llrs[span])
         return llrs
 
     def _gains(self, key: np.uint64, first: int) -> NDArray[f32]:
         """Power gains [rounds, frames] of mean 1."""
         if self._name == "awgn":
-            return np.ones(self._taps[::2].shape, f32)
-        fill_normal(key, first, len(self._taps), self._taps)
+            return self._no_fading
+        fill_normal(key, first, len(self._taps) // 2, self._taps)
         gains = (self._taps[::2] ** 2 + self._taps[1::2] ** 2) / 2
         if self._name == "rayleigh":
             gains[1:] = gains[0]

@@ -10,10 +10,10 @@ from numpy.typing import DTypeLike, NDArray
 
 from polarharq.model import Code, LlrFormat
 from polarharq.model.polar import FROZEN, Bits, Block, Indices
-from polarharq.sim.batch import kernel, zeros
+from polarharq.sim.batch import kernel, widest_vectors, zeros
 from polarharq.sim.sc_kernel import decode_block, divide, encode_block, load_block
 
-# LLRs [symbols, frames] and a round in; the payload [payload_bits, frames] and the ACKs [frames] out.
+# LLRs [symbols, frames] and a round in; bits [rows, frames] that start with the payload, and the ACKs, out.
 # They are valid until the next call of any decoder of the same codec.
 Decoder: TypeAlias = Callable[[NDArray[f32], int], tuple[Bits, NDArray[np.bool_]]]
 
@@ -31,6 +31,7 @@ class Codec:
         self.work = self.scratch("work", self.longest, np.uint8)
         self._coded = zeros(self.ends[-1], frames, np.uint8)
         self._dividend = zeros(code.k, frames, np.uint8)
+        self._all_acks = np.ones(frames, bool)
         width, polynomial = code.crc.width, code.crc.polynomial
         self._taps = np.array([width - power for power in range(width) if polynomial >> power & 1], np.int64)
 
@@ -51,9 +52,9 @@ class Codec:
         return self._coded
 
     def check(self, message: Bits) -> tuple[Bits, NDArray[np.bool_]]:
-        """Split decoded messages [k, frames] into payloads and ACKs."""
-        ack = ~self._remainder(message).any(axis=0) if self.code.crc.width else np.ones(self.frames, bool)
-        return message[: self.code.payload_bits], ack
+        """Return decoded messages [k, frames] with their ACKs."""
+        ack = ~self._remainder(message).any(axis=0) if self.code.crc.width else self._all_acks
+        return message, ack
 
     def _remainder(self, message: Bits) -> Bits:
         self._dividend[:] = message
@@ -64,6 +65,7 @@ class Codec:
 
 @kernel
 def _quantize(real: NDArray[f32], scale: f32, limit: f32, out: NDArray) -> None:
+    widest_vectors()
     for i in range(len(real)):
         value = np.rint(real[i] * scale)
         value = value if value < limit else limit
@@ -95,6 +97,7 @@ class ScDecoder:
         if llr:
             stored, summed = (np.int8, np.int16) if llr.internal_bits <= 8 else (np.int16, np.int32)
             self._channel_limit, self._limit = summed(llr.channel_limit), summed(llr.internal_limit)
+            self._scale_and_limit = f32(2**llr.fraction_bits), f32(llr.channel_limit)
             self._quantized = codec.scratch("quantized", codec.ends[-1], stored)
         self._llrs = codec.scratch("llrs", 2 * codec.longest, stored)
         self._sums = codec.scratch("sums", codec.longest, np.uint8)
@@ -105,7 +108,7 @@ class ScDecoder:
         codec = self._codec
         received: NDArray = llrs[: codec.ends[round - 1]].ravel()
         if self._llr:
-            _quantize(received, f32(2.0**self._llr.fraction_bits), f32(self._channel_limit), self._quantized)
+            _quantize(received, *self._scale_and_limit, self._quantized)
             received = self._quantized
         for block, new_before in zip(codec.blocks[round - 1], codec.new_before[round - 1], strict=True):
             size, frames = len(block.inputs), codec.frames

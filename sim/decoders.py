@@ -1,15 +1,17 @@
 """Decoders by name."""
 
 import re
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from polarharq.model import InputError, LlrFormat, Spec
-from polarharq.model.decoder import list_size
+from polarharq.model import Decoded, InputError, LlrFormat, Spec
+from polarharq.model.decoder import LLR_LIMIT, list_size
 from polarharq.model.polar import Bits
 from polarharq.model.values import located
+from polarharq.sim.batch import batch_frames
 from polarharq.sim.codec import Codec, Decoder, ScDecoder
 
 
@@ -35,6 +37,27 @@ def make_decoder(name: str, spec: Spec, codec: Codec) -> Decoder:
         f"unknown decoder {name!r}: choose from exact, minsum, fixed, fixed:CHANNEL:INTERNAL:FRACTION, "
         "list:L and rtl"
     )
+
+
+def fast_decoder(spec: Spec, name: str) -> Callable[[NDArray], Decoded]:
+    """Return `model.decode` on the kernels: it takes LLRs [frames, symbols], none of them NaN."""
+    code = spec.code
+    codec = Codec(code, batch_frames(code))
+    decoder = make_decoder(name, spec, codec)
+
+    def decode(llrs: NDArray) -> Decoded:
+        round = code.round_of(llrs.shape[1])
+        batch = np.zeros((llrs.shape[1], codec.frames), np.result_type(llrs.dtype, np.float32))
+        message, ack = np.zeros((len(llrs), code.k), np.uint8), np.zeros(len(llrs), bool)
+        for start in range(0, len(llrs), codec.frames):
+            count = min(codec.frames, len(llrs) - start)
+            batch[:, :count] = llrs[start : start + count].T
+            bits, acks = decoder(batch.clip(-LLR_LIMIT, LLR_LIMIT), round)
+            message[start : start + count, : len(bits)] = bits[:, :count].T
+            ack[start : start + count] = acks[:count]
+        return Decoded(message[:, : code.payload_bits], ack, message)
+
+    return decode
 
 
 def _list_decoder(size: int, codec: Codec) -> Decoder:

@@ -31,27 +31,27 @@ def _count(
     sent: Bits,
     decoded: Bits,
     ack: NDArray[np.bool_],
-    waiting: NDArray[np.bool_],
+    acked: NDArray[np.bool_],
     wrong: NDArray,
     out: Indices,
 ) -> None:
-    """Add the first len(`waiting`) frames to the `COUNTERS` in `out`; those with an ACK stop waiting."""
-    for frame in range(len(waiting)):
+    """Add the first len(`acked`) frames to the `COUNTERS` in `out`, and their ACKs to `acked`."""
+    for frame in range(len(acked)):
         wrong[frame] = 0
-    for row in range(len(decoded)):
+    for row in range(len(sent)):
         ours, theirs = sent[row], decoded[row]
-        for frame in range(len(waiting)):
+        for frame in range(len(acked)):
             wrong[frame] += ours[frame] ^ theirs[frame]
-    for frame in range(len(waiting)):
+    for frame in range(len(acked)):
         bits = np.int64(wrong[frame])
         out[0] += 1
         out[1] += bits > 0
         out[2] += bits
         out[3] += bits * bits
         out[4] += ack[frame] & (bits > 0)
-        out[5] += waiting[frame]
-        out[6] += waiting[frame] & ack[frame] & (bits == 0)
-        waiting[frame] &= not ack[frame]
+        out[5] += not acked[frame]
+        out[6] += ack[frame] & (not acked[frame]) & (bits == 0)
+        acked[frame] |= ack[frame]
 
 
 class Link:
@@ -94,10 +94,11 @@ class Link:
         edges = [start, *range(start - start % self.frames + self.frames, stop, self.frames), stop]
         counts = np.zeros((len(edges) - 1, len(point.decoders), len(point.rounds), len(COUNTERS)), np.int64)
         keys, wrong = self.keys(point.value), np.zeros(self.frames, np.int32)
+        decoders = [self.decoder(name) for name in point.decoders]
         for batch, first in enumerate(edges[:-1]):
             payload, llrs = self.transmit(point.value, keys, first, point.rounds[-1])
-            for name, of_decoder in zip(point.decoders, counts[batch], strict=True):
-                waiting = np.ones(edges[batch + 1] - first, bool)
-                for round, out in zip(point.rounds, of_decoder, strict=True):
-                    _count(payload, *self.decoder(name)(llrs, round), waiting, wrong, out)
+            for i, decoder in enumerate(decoders):
+                acked = np.zeros(edges[batch + 1] - first, bool)
+                for j, round in enumerate(point.rounds):
+                    _count(payload, *decoder(llrs, round), acked, wrong, counts[batch, i, j])
         return counts

@@ -13,7 +13,7 @@ from numpy import uint64 as u64
 from numpy.typing import NDArray
 
 from polarharq.model.polar import Bits
-from polarharq.sim.batch import inlined, kernel
+from polarharq.sim.batch import inlined, kernel, widest_vectors
 from polarharq.sim.elementary import log, sincos
 
 
@@ -28,36 +28,43 @@ def _word(key: u64, index: int) -> u64:
 @kernel
 def fill_bits(key: u64, first_frame: int, out: Bits) -> None:
     """Fill `out` [rows, frames] with random bits. Rows 64i to 64i+63 are a frame's word i, low bit first."""
+    widest_vectors()
     rows, frames = out.shape
     stride = (rows + 63) // 64
-    for index in range(stride):
+    words = np.empty(frames, u64)
+    for row in range(rows):
+        if row % 64 == 0:
+            for frame in range(frames):
+                words[frame] = _word(key, (first_frame + frame) * stride + row // 64)
+        bits, mask = out[row], u64(1) << u64(row % 64)
         for frame in range(frames):
-            word = _word(key, (first_frame + frame) * stride + index)
-            for row in range(64 * index, min(64 * index + 64, rows)):
-                out[u64(row), frame] = word & u64(1)
-                word >>= u64(1)
+            bits[frame] = words[frame] & mask != 0
 
 
 @inlined
-def _normal_pair(radius_word: u64, angle_word: u64) -> tuple[f32, f32]:
-    """Box–Muller. The radius takes 62 random bits, so the tails reach 9.3 σ (a probability of 1e-20)."""
-    coarse = f32(i32(radius_word >> u64(33)))
-    fine = f32(i32(radius_word & u64(0x7FFFFFFF))) + f32(0.5)
-    uniform = (coarse + fine * f32(2**-31)) * f32(2**-31)
+def _normal_pair(word: u64) -> tuple[f32, f32]:
+    """Box–Muller on one word, with tails that reach 9.3 σ (a probability of 1e-20).
+
+    The high half gives the radius 31 bits, and the low half gives the angle. Another 31 bits of the radius,
+    which matter only far out in the tail, are the low half times the golden ratio: with the angle, these
+    form a Fibonacci lattice, which covers the square evenly.
+    """
+    low = i32(word)
+    fine = f32(i32((low * i32(0x61C88647)) & 0x7FFFFFFF)) + f32(0.5)
+    uniform = (f32(i32(word >> u64(33))) + fine * f32(2**-31)) * f32(2**-31)
     radius = np.sqrt(f32(-2) * log(uniform))
-    # The high half is an angle within ±π/4; a reflection and a sign spread it round the circle.
-    sin, cos = sincos(f32(i32(angle_word >> u64(32))) * f32(math.pi / 2**33))
-    quadrant = i32(angle_word)
-    radius = -radius if quadrant & 1 else radius
-    return radius * (sin if quadrant & 2 else cos), radius * (cos if quadrant & 2 else sin)
+    # An angle within ±π/4, which a sign and a reflection spread round the circle.
+    sin, cos = sincos(f32(low) * f32(math.pi / 2**33))
+    radius = -radius if low & 1 else radius
+    return radius * (sin if low & 2 else cos), radius * (cos if low & 2 else sin)
 
 
 @kernel
 def fill_normal(key: u64, first_frame: int, stride: int, out: NDArray[f32]) -> None:
-    """Fill `out` [rows, frames] with standard normal values. Rows and stride are even, rows ≤ stride."""
+    """Fill `out` [rows, frames] with standard normal values. A word gives two rows, so `rows` is even."""
+    widest_vectors()
     rows, frames = out.shape
     for pair in range(rows // 2):
         even, odd = out[2 * pair], out[2 * pair + 1]
         for frame in range(frames):
-            index = (first_frame + frame) * stride + 2 * pair
-            even[frame], odd[frame] = _normal_pair(_word(key, index), _word(key, index + 1))
+            even[frame], odd[frame] = _normal_pair(_word(key, (first_frame + frame) * stride + pair))

@@ -12,7 +12,7 @@ from numpy import uint64 as u64
 from numpy.typing import NDArray
 
 from polarharq.model.polar import FROZEN, Bits, Indices
-from polarharq.sim.batch import inlined, kernel
+from polarharq.sim.batch import inlined, kernel, widest_vectors
 from polarharq.sim.elementary import box_plus
 
 
@@ -86,11 +86,19 @@ def load_block(
     symbols: Indices, positions: Indices, received: NDArray, limit: Any, llrs: NDArray, size: int, frames: int
 ) -> None:
     """Add up the received values of each position in rows `size` to 2·`size` of `llrs`, within ±`limit`."""
-    _clear(llrs, size * frames, size * frames)
+    widest_vectors()
+    loaded = np.zeros(size, np.bool_)
     for i in range(len(symbols)):
         to, start = (size + positions[i]) * frames, symbols[i] * frames
+        if not loaded[positions[i]]:
+            loaded[positions[i]] = True
+            _copy(llrs, to, received, start, frames)
+            continue
         for frame in range(frames):
             llrs[u64(to + frame)] = _saturate(llrs[u64(to + frame)] + received[u64(start + frame)], limit)
+    for position in range(size):
+        if not loaded[position]:
+            _clear(llrs, (size + position) * frames, frames)
 
 
 @inlined
@@ -142,6 +150,7 @@ def decode_block(
     and `exact` is True for box-plus or None for min-sum. Unless it is empty, `saturation` adds up the
     results of g that are at the limit, and all results of g.
     """
+    widest_vectors()
     start, size = 0, len(inputs)
     while start < len(inputs):
         count, new = size * frames, new_before[start + size] - new_before[start]

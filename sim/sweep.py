@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
-from polarharq.model import CheckError, InputError, Spec
+from polarharq.model import InputError, Spec
 from polarharq.model.values import listed, located, whole
 from polarharq.sim.channels import check_points
 from polarharq.sim.link import COUNTERS, Point
@@ -101,7 +101,7 @@ def simulate(
             pool.run(tallies, report)
     except KeyboardInterrupt:
         raise Interrupted(save()) from None
-    except CheckError:
+    except Exception:
         save()
         raise
     return save()
