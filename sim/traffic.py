@@ -29,7 +29,7 @@ class Packet:
     coded: Bits
     kind: str
     snr: float
-    given: NDArray | None = None
+    given: NDArray | None
     rounds: tuple[int, ...] = ()  # sent so far
 
 
@@ -51,7 +51,7 @@ class Traffic:
         self._stock: dict[int, Iterator[tuple[Bits, Bits]]] = {}
         self._count = 0
 
-    def packet(self, number: int = 0, kind: str | None = None) -> Packet:
+    def packet(self, number: int = 0, kind: str | None = None, given: NDArray | None = None) -> Packet:
         """Return a new packet, with a random payload."""
         code = self.codes[number]
         payload, coded = next(self._stock.setdefault(id(code), self._messages(code)))
@@ -59,7 +59,7 @@ class Traffic:
         ebn0_db = {"strong": 12, "weak": -3}.get(kind, self.random.uniform(2, 5))
         snr = code.k / sum(code.lengths[: self.random.randint(1, code.rounds)]) * 10 ** (ebn0_db / 10)
         self._count += 1
-        return Packet(f"frame {self._count}", number, code, payload, coded, kind, snr)
+        return Packet(f"frame {self._count}", number, code, payload, coded, kind, snr, given)
 
     def send(self, process: int, packet: Packet, round: int, new_data: bool | None = None) -> None:
         """Send a whole round. By default, a packet's first block is flagged as new data."""
