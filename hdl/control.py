@@ -79,7 +79,8 @@ class Control(wiring.Component):
         Every write takes as long as the image reader needs for a word, so none has to wait for it.
         """
         bus = self.bus
-        word, step = Signal(32, reset_less=True), Signal(range(12))
+        word = Signal(32, reset_less=True)
+        step = Signal(range(12))
         working = Signal()
         strobes = {name: Signal(name=f"write_{name.lower()}") for name, r in REGISTERS.items() if r.writable}
         m.d.comb += bus.wready.eq(bus.awready)
@@ -145,7 +146,8 @@ class Control(wiring.Component):
 
     def _reads(self, m: Module, values: dict[str, Any], fingerprints: Ram) -> None:
         bus, table = self.bus, REGISTERS["FINGERPRINT"]
-        address, asked = Signal(6, reset_less=True), Signal()
+        address = Signal(6, reset_less=True)
+        asked = Signal()
         m.d.sync += [
             asked.eq(bus.arvalid & bus.arready),
             bus.arready.eq(bus.arvalid & ~bus.arready & ~asked & ~bus.rvalid),

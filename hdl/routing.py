@@ -16,9 +16,9 @@ NOTHING = -1
 def route(sources: Sequence[int], width: int) -> list[Row]:
     """Plan one destination word, whose lane i takes element `sources[i]` of a memory `width` elements wide.
 
-    There is a step for each source word, and at least one; the last has `emit` set.
+    There is a step for each source word, in the order of first use, and at least one; the last has `emit`.
     """
-    words = sorted({int(source) // width for source in sources if source != NOTHING}) or [0]
+    words = list(dict.fromkeys(int(source) // width for source in sources if source != NOTHING)) or [0]
     steps: list[Row] = [
         {
             "address": word,
