@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from amaranth import Elaboratable, Module
+from amaranth import Module
 from amaranth.lib import io
 
 from polarharq.model import CheckError, InputError, Spec, atomic_write
 
 from .catalog import Board, find_board
 from .devices import ECP5, Device, find_device
-from .flow import Report, map_to_cells, place_and_route
-from .pll import Pll
+from .flow import FitError, Report, map_to_cells, place_and_route
+from .pll import Pll, find_dividers
 from .protocol import BAUD
 from .top import BoardTop
 from .yowasp import Progress, quiet
@@ -31,41 +31,35 @@ class Bitstream:
     report: Report
 
 
-class _Pins(Elaboratable):
-    """Joins a BoardTop to the board's clock, button, UART and LEDs."""
+def _with_pins(spec: Spec, board: Board, platform: Any, with_pll: bool) -> Module:
+    """A BoardTop, joined to the board's clock, button, UART and LEDs."""
+    oscillator_mhz, mhz = platform.default_clk_frequency / 1e6, board.clock_mhz
+    cycles = mhz * 1e6 / BAUD
+    if not 8 <= cycles <= 1000 or abs(round(cycles) / cycles - 1) > 0.02:
+        raise InputError(f"a clock of {mhz:g} MHz cannot time a UART at {BAUD:,} baud")
+    if not with_pll and mhz != oscillator_mhz:
+        raise InputError(f"{board.name} runs from its oscillator: {oscillator_mhz:g} MHz, not {mhz:g}")
+    dividers = find_dividers(oscillator_mhz, mhz) if with_pll else None
+    top = BoardTop(spec, board, divisor=round(cycles))
+    m = Module()
+    m.submodules.top = top
 
-    def __init__(self, spec: Spec, board: Board, with_pll: bool) -> None:
-        self._board, self._with_pll = board, with_pll
-        divisor = round(board.clock_mhz * 1e6 / BAUD)
-        if divisor < 8 or abs(divisor * BAUD / (board.clock_mhz * 1e6) - 1) > 0.02:
-            raise InputError(f"a clock of {board.clock_mhz:g} MHz cannot time a UART at {BAUD:,} baud")
-        self._top = BoardTop(spec, board, divisor=divisor)
+    def pin(name: str, direction: str, port: Any) -> Any:
+        m.submodules[name] = buffer = io.Buffer(direction, port)
+        return getattr(buffer, direction)
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        m.submodules.top = top = self._top
-
-        def pin(name: str, direction: str, port: Any) -> Any:
-            m.submodules[name] = buffer = io.Buffer(direction, port)
-            return getattr(buffer, direction)
-
-        uart = platform.request("uart", dir="-")
-        m.d.comb += [top.uart_rx.eq(pin("rx", "i", uart.rx)), pin("tx", "o", uart.tx).eq(top.uart_tx)]
-        for number, light in enumerate((top.error, top.life)):
-            m.d.comb += pin(f"led_{number}", "o", platform.request("led", number, dir="-")).eq(light)
-        button = pin("button", "i", platform.request(self._board.reset, dir="-"))
-        oscillator = pin("oscillator", "i", platform.request(platform.default_clk, dir="-"))
-        oscillator_mhz, mhz = platform.default_clk_frequency / 1e6, self._board.clock_mhz
-        if self._with_pll:
-            m.submodules.pll = pll = Pll(input_mhz=oscillator_mhz, output_mhz=mhz)
-            m.d.comb += [pll.i.eq(oscillator), top.clk.eq(pll.o), top.hold.eq(button | ~pll.locked)]
-        elif mhz == oscillator_mhz:
-            m.d.comb += [top.clk.eq(oscillator), top.hold.eq(button)]
-        else:
-            raise InputError(
-                f"{self._board.name} runs from its oscillator: {oscillator_mhz:g} MHz, not {mhz:g}"
-            )
-        return m
+    uart = platform.request("uart", dir="-")
+    m.d.comb += [top.uart_rx.eq(pin("rx", "i", uart.rx)), pin("tx", "o", uart.tx).eq(top.uart_tx)]
+    for number, light in enumerate((top.error, top.life)):
+        m.d.comb += pin(f"led_{number}", "o", platform.request("led", number, dir="-")).eq(light)
+    button = pin("button", "i", platform.request(board.reset, dir="-"))
+    oscillator = pin("oscillator", "i", platform.request(platform.default_clk, dir="-"))
+    if dividers:
+        m.submodules.pll = pll = Pll(dividers)
+        m.d.comb += [pll.i.eq(oscillator), top.clk.eq(pll.o), top.hold.eq(button | ~pll.locked)]
+    else:
+        m.d.comb += [top.clk.eq(oscillator), top.hold.eq(button)]
+    return m
 
 
 def _device(platform: Any) -> Device:
@@ -83,23 +77,38 @@ def build(
     seed: int = 1,
     progress: Progress = quiet,
 ) -> Bitstream:
-    """Write `folder/<board>.bit`, or `.bin` for an iCE40. Missed timing or no fit is a CheckError."""
+    """Write `folder/<board>.bit`, or `.bin` for an iCE40.
+
+    If the design does not fit, the core settings that the spec leaves open are made smaller until it does.
+    Missed timing, or no fit even then, is a CheckError.
+    """
     board = find_board(board)
-    spec, platform = board.fit(spec), board.platform()
-    device = _device(platform)
-    is_ecp5 = device.family is ECP5
-    path = Path(folder) / f"{board.name}.{'bit' if is_ecp5 else 'bin'}"
-    design = _Pins(spec, board, with_pll=is_ecp5)
+    device = _device(board.platform())
+    path = Path(folder) / f"{board.name}.{'bit' if device.family is ECP5 else 'bin'}"
+    choices = board.choices(spec)
     with atomic_write(path) as temporary:
-        progress(f"generating the design for {board.name}")
-        # Only the design and its pins are taken from Amaranth's plan, so none of its tools need be there.
-        files = platform.prepare(design, "board", emit_src=False).files
-        netlist = map_to_cells(files["board.il"], "board", device.family, progress, language="rtlil")
-        pins = files["board.lpf" if is_ecp5 else "board.pcf"]
-        report = place_and_route(netlist, device, seed=seed, pins=pins, progress=progress)
+        for choice in choices:
+            try:
+                report = _route(choice, board, device, seed, progress)
+                break
+            except FitError as error:
+                if choice is choices[-1]:
+                    raise
+                progress(f"{error}; trying smaller cores")
         report.require(board.clock_mhz)
         shutil.copyfile(report.folder / "bitstream", temporary)
-    return Bitstream(path, board, spec, report)
+    return Bitstream(path, board, choice, report)
+
+
+def _route(spec: Spec, board: Board, device: Device, seed: int, progress: Progress) -> Report:
+    platform, is_ecp5 = board.platform(), device.family is ECP5
+    design = _with_pins(spec, board, platform, with_pll=is_ecp5)
+    progress(f"generating the design for {board.name}")
+    # Only the design and its pins are taken from Amaranth's plan, so none of its tools need be there.
+    files = platform.prepare(design, "board", emit_src=False).files
+    netlist = map_to_cells(files["board.il"], "board", device.family, progress, language="rtlil")
+    pins = files["board.lpf" if is_ecp5 else "board.pcf"]
+    return place_and_route(netlist, device, seed=seed, pins=pins, progress=progress)
 
 
 def find_loader() -> str:

@@ -1,7 +1,7 @@
 """The boards, and the core settings that suit each."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from amaranth.build import Platform
@@ -11,6 +11,13 @@ from amaranth_boards.ulx3s import ULX3S_25F_Platform, ULX3S_85F_Platform
 
 from polarharq.model import CoreSettings, InputError, Spec
 from polarharq.model.values import hint
+
+# Caps on the open settings, tried in turn when a design does not fit.
+_SMALLER: tuple[dict[str, Any], ...] = (
+    {"lanes": 16, "processes": 8, "codes": 2},
+    {"lanes": 8, "processes": 4, "codes": 1, "slots": 4},
+    {"lanes": 4, "processes": 1, "codes": 1, "slots": 1},
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,15 +38,16 @@ class Board:
     core: Mapping[str, Any] = field(default_factory=dict)
     receiver_only: bool = False
 
-    def fit(self, spec: Spec) -> Spec:
-        """The spec with this board's settings wherever it has none of its own."""
-        defaults = CoreSettings()
-        chosen = {
-            key: value
-            for key, value in self.core.items()
-            if key not in spec.core_keys and getattr(spec.core, key) == getattr(defaults, key)
-        }
-        return replace(spec, core=replace(spec.core, **chosen))
+    def choices(self, spec: Spec) -> list[Spec]:
+        """The spec with this board's settings wherever it has none of its own, then ever smaller ones."""
+        defaults = asdict(CoreSettings())
+        stated = spec.core_keys | {key for key, value in asdict(spec.core).items() if value != defaults[key]}
+        core = replace(spec.core, **{key: value for key, value in self.core.items() if key not in stated})
+        cores = [core]
+        for caps in _SMALLER:
+            lower = {key: min(cap, getattr(core, key)) for key, cap in caps.items() if key not in stated}
+            cores.append(replace(core, **lower))
+        return [replace(spec, core=core) for core in dict.fromkeys(cores)]
 
 
 # The link tester has one block of each process under way, and it takes 16 to keep the decoder full.

@@ -154,9 +154,7 @@ class Connection:
             if now != left:
                 left, since = now, cycles
             if fault or (cycles - since) % 2**32 > _STALL_CYCLES:
-                raise CheckError(
-                    f"the link tester {'met a fault' if fault else 'stalled'}, {left} packets early"
-                )
+                raise CheckError(f"the link tester {'met a fault' if fault else 'stalled'}")
         self.cycles += self._read(tester, [Register.CYCLES])[0]
         counts = (np.array(self._read(tester, addresses)) - before) % 2**32
         return dict(zip(Counter, counts.reshape(len(Counter), -1).tolist(), strict=True))

@@ -96,6 +96,7 @@ def place_and_route(
             raise
         finally:
             (folder / "netlist.json").unlink()
+        _check_fit(folder / f"{tool}.log", device)  # Packing alone never fails for want of room.
         if pins:
             packer, flags = ("ecppack", ["--compress"]) if is_ecp5 else ("icepack", [])
             run_tool(packer, [*flags, "routed", "bitstream"], folder, progress)

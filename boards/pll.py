@@ -42,9 +42,8 @@ def find_dividers(input_mhz: float, output_mhz: float) -> Dividers:
 class Pll(wiring.Component):
     """Makes the clock `o` from `i`. `locked` is asynchronous."""
 
-    def __init__(self, *, input_mhz: float, output_mhz: float) -> None:
-        self._mhz = input_mhz, output_mhz
-        self._dividers = find_dividers(input_mhz, output_mhz)
+    def __init__(self, dividers: Dividers) -> None:
+        self._dividers = dividers
         super().__init__({"i": In(1), "o": Out(1), "locked": Out(1)})
 
     def elaborate(self, platform: object) -> Module:
@@ -56,8 +55,6 @@ class Pll(wiring.Component):
             a_LPF_RESISTOR="8",
             a_MFG_ENABLE_FILTEROPAMP="1",
             a_MFG_GMCREF_SEL="2",
-            a_FREQUENCY_PIN_CLKI=f"{self._mhz[0]:g}",
-            a_FREQUENCY_PIN_CLKOP=f"{self._mhz[1]:g}",
             p_CLKI_DIV=self._dividers.reference,
             p_CLKFB_DIV=self._dividers.feedback,
             p_CLKOP_DIV=self._dividers.output,

@@ -2,16 +2,13 @@
 
 import re
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from polarharq import hdl
+from polarharq.model import Spec
 
 from .devices import Device, find_device
 from .flow import Report, map_to_cells, place_and_route
 from .yowasp import Progress, quiet
-
-if TYPE_CHECKING:
-    from polarharq.model import Spec
 
 # The core's inputs come from a shift register and its outputs end in registers that synthesis must keep.
 # So two pins serve, every port is timed, and no LUT is added. Both modules stay whole, which stops Yosys
@@ -39,7 +36,7 @@ endmodule
 
 
 def synthesize(
-    spec: "Spec",
+    spec: Spec,
     device: str,
     top: str = "rx",
     *,
@@ -48,11 +45,10 @@ def synthesize(
     progress: Progress = quiet,
 ) -> Report:
     """Place and route the core `top` ("rx", "tx" or "decoder") as `generate` writes it."""
-    find_device(device)
-    progress(f"generating polarharq_{top}")
+    part = find_device(device)
     verilog = hdl.verilog(spec, top)
     return synthesize_verilog(
-        verilog, f"polarharq_{top}", device, seed=seed, area_only=area_only, progress=progress
+        verilog, f"polarharq_{top}", part, seed=seed, area_only=area_only, progress=progress
     )
 
 

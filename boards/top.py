@@ -31,6 +31,8 @@ class BoardTop(wiring.Component):
     def __init__(self, spec: Spec, board: Board, *, divisor: int) -> None:
         self._spec, self._board, self._divisor = spec, board, divisor
         self._geometry = Geometry(spec, "rx")
+        if not board.receiver_only:
+            Geometry(spec, "tx")  # Refuses a spec beyond the transmitter's limits before any work is done.
         inputs = {"clk": In(1), "hold": In(1), "uart_rx": In(1, init=1)}
         super().__init__(inputs | {"uart_tx": Out(1, init=1), "life": Out(1), "error": Out(1)})
 

@@ -28,9 +28,11 @@ class VirtualPort:
     """Acts as a pyserial port. The board's time passes only while the host writes or waits to read."""
 
     def __init__(self, spec: Spec, board: Board, progress: Progress = quiet) -> None:
-        spec = board.fit(spec)
-        progress(f"preparing a virtual {board.name}; a new design takes a minute to compile")
-        design = convert(BoardTop(spec, board, divisor=_DIVISOR), "polarharq_board")
+        spec = board.choices(spec)[0]
+        verilator.compiler()
+        top = BoardTop(spec, board, divisor=_DIVISOR)
+        progress(f"preparing a virtual {board.name}; a new design takes up to a minute to compile")
+        design = convert(top, "polarharq_board")
         main = resources.files(__package__).joinpath("virtual_board.cpp").read_text(encoding="utf-8")
         program = verilator.build(design, "polarharq_board", main)
         self._patience = patience(spec)  # So many cycles without a byte count as silence.

@@ -20,7 +20,7 @@ _PACKAGES = {
 }
 # A log line that holds the text on the left opens the stage on the right.
 _STAGES = {
-    "Preparing to run": "compiling itself; only its first run does this (Yosys: about 2 minutes)",
+    "Preparing to run": "compiling itself; only its first run does this (Yosys takes minutes)",
     "Executing HIERARCHY": "reading the design",
     "Executing MEMORY_LIBMAP": "mapping memories",
     "Executing ABC": "mapping logic",

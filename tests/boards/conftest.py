@@ -1,0 +1,105 @@
+import os
+import pty
+import select
+import threading
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from polarharq.boards import BOARDS, session
+from polarharq.boards.protocol import FLAG
+from polarharq.boards.virtual import VirtualPort
+from polarharq.model import encode, load_spec
+
+# Awkward on purpose: no length fills its last beat, and the processes are no power of two.
+SMALL = """
+[code]
+k = 27
+lengths = [41, 19, 30]
+crc = "crc6"
+[core]
+lanes = 8
+slots = 2
+processes = 5
+codes = 2
+"""
+OTHER = """
+[code]
+k = 22
+lengths = [32, 27]
+crc = "crc6"
+scheme = "extension"
+"""
+
+
+@pytest.fixture(scope="session")
+def specs(tmp_path_factory):
+    """A folder with small.toml, which the virtual board is built from, and other.toml."""
+    folder = tmp_path_factory.mktemp("specs")
+    (folder / "small.toml").write_text(SMALL)
+    (folder / "other.toml").write_text(OTHER)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def small(specs):
+    return load_spec(specs / "small.toml")
+
+
+@pytest.fixture(scope="session")
+def other(specs):
+    return load_spec(specs / "other.toml")
+
+
+@pytest.fixture(scope="session")
+def port(small):
+    """One virtual board serves many tests: each connection resets it."""
+    with closing(VirtualPort(small, BOARDS["ulx3s-85f"])) as opened:
+        yield opened
+
+
+@pytest.fixture
+def noisy():
+    """Makes random payloads, and their real LLRs at an Es/N0 where some frames fail."""
+
+    def make(code, frames, esn0_db=-3):
+        rng = np.random.default_rng(frames)
+        payload = rng.integers(0, 2, (frames, code.payload_bits), dtype=np.uint8)
+        mean = 4 * 10 ** (esn0_db / 10)
+        return payload, rng.normal(mean * (1 - 2.0 * encode(code, payload)), np.sqrt(2 * mean))
+
+    return make
+
+
+@pytest.fixture
+def terminal():
+    """A pseudo-terminal: the name for pyserial to open, and the descriptor of its far end."""
+    far, near = pty.openpty()
+    yield os.ttyname(near), far
+    os.close(far)
+    os.close(near)
+
+
+@pytest.fixture
+def device(port, terminal, monkeypatch):
+    """The name of a serial device with the virtual board behind it."""
+    monkeypatch.setattr(session, "SILENCE_SECONDS", 30)  # A busy machine must not look like a silent board.
+    name, far = terminal
+    done, flag = threading.Event(), bytes([FLAG])
+
+    def relay():
+        request = b""
+        while not done.is_set():
+            if select.select([far], [], [], 0.05)[0]:
+                request += os.read(far, 4096)
+            if request.count(flag) == 2:
+                port.write(request)
+                os.write(far, port.read_until(flag, 1) + port.read_until(flag, 4096))
+                request = b""
+
+    thread = threading.Thread(target=relay)
+    thread.start()
+    yield name
+    done.set()
+    thread.join()
