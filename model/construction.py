@@ -11,7 +11,7 @@ from .code import Code, Level, covering_length
 from .crc import Crc
 from .errors import InputError
 from .polar import Indices
-from .reliability import SNR_LIMIT_DB, Floats, Method, sent_mask, usable_inputs
+from .reliability import METHODS, SNR_LIMIT_DB, Floats, Method, sent_mask, usable_inputs
 
 TARGET_FER = 1e-3
 _SNR_STEP_DB = 0.01
@@ -26,7 +26,7 @@ class _Choice:
     size: int
     offset: int = 0  # the level's position that `sent` starts at
 
-    def best(self, scores: Floats | Indices) -> Indices:
+    def best(self, scores: Floats) -> Indices:
         """Return the best candidates, from `offset`. A tie goes to the later input."""
         own = np.sort(self.candidates) - self.offset
         return np.sort(own[np.argsort(scores[own], kind="stable")[len(own) - self.size :]])
@@ -87,7 +87,11 @@ def construct(
             snr = snrs[target] = design_snr_db[target] if design_snr_db else _find_snr(ranking, choices)
             chosen = [choice.best(ranking.scores(choice.sent, snr)) for choice in choices]
         else:
-            chosen = [choice.best(_ranks(ranking, len(choice.sent))) for choice in choices]
+            scores = [_ranks(ranking, len(choice.sent)) for choice in choices]
+            if not all(choice.sent.all() for choice in choices):
+                snr = snrs[target] = _find_snr(METHODS["ga"], choices)
+                scores = [_discount(own, c.sent, snr) for own, c in zip(scores, choices, strict=True)]
+            chosen = [choice.best(own) for own, choice in zip(scores, choices, strict=True)]
         for history, choice, inputs in zip(sets, choices, chosen, strict=False):
             history.append(inputs + choice.offset)
 
@@ -127,10 +131,21 @@ def _given(choice: _Choice, inputs: Sequence[int]) -> Indices:
     return np.array(inputs)
 
 
-def _ranks(order: Indices, length: int) -> Indices:
+def _ranks(order: Indices, length: int) -> Floats:
     if len(order) < length:
         raise InputError(f"the reliability order has {len(order)} positions, but this code needs {length}")
-    return np.argsort(order[order < length])
+    return np.argsort(order[order < length]).astype(np.float64)
+
+
+def _discount(ranks: Floats, sent: NDArray[np.bool_], snr: float) -> Floats:
+    """Return scores for an order's ranks under puncturing, of which the order knows nothing.
+
+    The Gaussian approximation lends the order its scale, and tells what the puncturing costs each input.
+    """
+    if sent.all():
+        return ranks
+    whole, punctured = (METHODS["ga"].scores(mask, snr) for mask in (np.ones_like(sent), sent))
+    return np.sort(whole)[ranks.astype(np.int64)] - (whole - punctured)
 
 
 def _find_snr(method: Method, choices: Sequence[_Choice]) -> float:

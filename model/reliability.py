@@ -66,8 +66,12 @@ def equivalent_snr_db(channel: str, probability: float) -> float:
 def _polarize(values: NDArray, worse: Callable, better: Callable) -> NDArray:
     nodes = values.reshape(1, -1)
     while (half := nodes.shape[1] // 2) > 0:
-        a, b = nodes[:, :half], nodes[:, half:]
-        nodes = np.stack([worse(a, b), better(a, b)], axis=1).reshape(-1, half)
+        a, b = nodes[:, :half].ravel(), nodes[:, half:].ravel()
+        # Most pairs equal the one before them, so each run of them is worked out once.
+        starts = np.flatnonzero(np.append(True, (a[1:] != a[:-1]) | (b[1:] != b[:-1])))
+        runs = np.diff(starts, append=len(a))
+        children = [rule(a[starts], b[starts]).repeat(runs).reshape(-1, half) for rule in (worse, better)]
+        nodes = np.stack(children, axis=1).reshape(-1, half)
     return nodes[:, 0]
 
 

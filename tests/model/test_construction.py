@@ -102,6 +102,23 @@ def test_5g_order():
     assert load_spec("nr1024").code.levels[0].information_sets == (tuple(sorted(NR_ORDER[512:])),)
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"k": 100, "lengths": [133]},
+        {"k": 100, "lengths": [200], "puncturing": "even"},
+        {"k": 48, "lengths": [64, 32, 49], "scheme": "extension"},
+    ],
+)
+def test_an_order_allows_for_puncturing(keys):
+    """Merely passing over the inputs of zero capacity loses many times more frames."""
+    code, generator = build(**keys, construction="nr"), np.random.default_rng(0)
+    payload = generator.integers(0, 2, (500, code.k))
+    sigma = np.sqrt(0.5 / 10 ** (build(**keys).design_snr_db[-1] / 10))
+    received = generator.normal(1 - 2.0 * encode(code, payload), sigma)
+    assert (decode(code, received, "minsum").payload != payload).any(axis=1).mean() < 0.01
+
+
 def test_sizes_never_grow_where_plain_rounding_would_grow_them():
     # Largest remainder alone can give a level more when its share has fallen (the Alabama paradox).
     generator = np.random.default_rng(1)
