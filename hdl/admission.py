@@ -58,7 +58,8 @@ class Admission(wiring.Component):
         rounds, transmits = geometry.limits["rounds"], geometry.top == "tx"
         m.submodules.skid = skid = Skid(self.i.payload.shape())
         wiring.connect(m, wiring.flipped(self.i), skid.i)
-        beat, draining = skid.o, Signal()
+        beat = skid.o
+        draining = Signal()
         m.d.comb += [
             block.beats.payload.eq(beat.payload),
             block.beats.valid.eq(beat.valid),
@@ -73,8 +74,10 @@ class Admission(wiring.Component):
         )
         code = user.code[: state["code"].width]
         this = register(m, Cat(user.round == number + 1 for number in range(rounds)), "this_round")
-        inside, fault = Signal(range(geometry.tickets + 1)), Signal.like(user.fault, reset_less=True)
-        update, updated = Signal(), Signal(state, reset_less=True)
+        inside = Signal(range(geometry.tickets + 1))
+        fault = Signal.like(user.fault, reset_less=True)
+        update = Signal()
+        updated = Signal(state, reset_less=True)
         m.d.sync += [inside.eq(inside + self.admitted - self.answered), self.admitted.eq(0)]
         m.d.sync += [self.posted.eq(0), block.start.eq(0), update.eq(0)]
 
@@ -138,7 +141,8 @@ class Admission(wiring.Component):
         return m
 
     def _post(self, m: Module, code: Any, fault: Any) -> None:
-        block, job = self.block, Signal(self._tables.geometry.job)
+        block = self.block
+        job = Signal(self._tables.geometry.job)
         row = register(m, block.row, "row")
         m.d.comb += [job.user.eq(block.user), job.user.fault.eq(fault)]
         if self._tables.geometry.top == "decoder":

@@ -119,7 +119,8 @@ class Control(wiring.Component):
             m.d.sync += earlier.eq(earlier - 1)
         m.d.sync += [status.busy.eq(earlier.any()), codes.replaced.eq(0)]
 
-        feeding, sound = Signal(), status.loading & (status.error == LoadError.NONE)
+        feeding = Signal()
+        sound = status.loading & (status.error == LoadError.NONE)
         with m.If(step[3]):
             m.d.sync += feeding.eq(0)
         m.d.sync += [reader.byte.eq(word.word_select(step[1:3], 8)), reader.valid.eq(feeding & step[0])]

@@ -14,7 +14,7 @@ from polarharq.hdl.engine import Engine
 from polarharq.hdl.geometry import Geometry
 from polarharq.hdl.loader import Loader
 from polarharq.hdl.packets import Packets
-from polarharq.hdl.pipeline import Ram, register
+from polarharq.hdl.pipeline import Ram
 from polarharq.hdl.ports import AXI_LITE, BIT_STREAM, LLR_STREAM
 from polarharq.hdl.program import MESSAGE_WORD
 from polarharq.hdl.sender import Sender
@@ -58,8 +58,8 @@ class _Core(wiring.Component):
         wiring.connect(m, admission.block, front.block)
         wiring.connect(m, sender.o, wiring.flipped(self.o))
         m.d.comb += [
-            # A cycle's delay, with the scheduler's own stages, lets the loader's last write land.
-            middle.loaded.eq(register(m, admission.posted, "loaded", control=True)),
+            # The front's last write lands while the middle's own first stages run.
+            middle.loaded.eq(admission.posted),
             sender.finished.eq(middle.finished),
             sender.ticket.eq(middle.ticket),
             admission.answered.eq(sender.answered),

@@ -50,7 +50,8 @@ class Encoder(wiring.Component):
         inputs = collect(m, register(m, pick(word, step[2].row.picks), "picked"), valid[3], emit[3])
 
         levels = ceil_log2(self._geometry.limits["length"] // BEAT)
-        whole, count = Line(m, valid[4] & emit[4], "whole", 4, control=True), Signal(levels)
+        whole = Line(m, valid[4] & emit[4], "whole", 4, control=True)
+        count = Signal(levels)
         with m.If(whole[4]):
             m.d.sync += count.eq(Mux(step[4].last, 0, count + 1))
         index, end = Line(m, count, "index", 4), 5 + levels

@@ -17,7 +17,8 @@ def pick(word: Value, picks: Any, size: int = 1) -> Value:
 
 def collect(m: Module, picked: Value, valid: Value, emit: Value) -> Value:
     """OR the steps of one destination word together; it is whole a cycle after the step with `emit`."""
-    word, fresh = Signal(len(picked), reset_less=True), Signal(init=1)
+    word = Signal(len(picked), reset_less=True)
+    fresh = Signal(init=1)
     with m.If(valid):
         m.d.sync += [word.eq(picked | Mux(fresh, 0, word)), fresh.eq(emit)]
     return word
@@ -46,9 +47,12 @@ class Sequencer(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        order, step = Signal(self._order, reset_less=True), Signal.like(self.step, reset_less=True)
-        busy, fetched = Signal(), Signal()
-        last, was_last = Signal(reset_less=True), Signal(reset_less=True)
+        order = Signal(self._order, reset_less=True)
+        step = Signal.like(self.step, reset_less=True)
+        busy = Signal()
+        fetched = Signal()
+        last = Signal(reset_less=True)
+        was_last = Signal(reset_less=True)
         context = Signal.like(order.context, reset_less=True)
         row = self._tables.read(m, self._name, order.code, order.rows.first, self.advance)
         free, following, offered = ~busy | last, (order.rows.first + 1)[:-1], self.i.payload

@@ -66,7 +66,16 @@ class Geometry:
             **{name: self.layouts["rounds"][name].shape for name in sorted(carried)},
         )
         crc = spec.code.crc
-        facts = (IMAGE_FORMAT, top, core.lanes, sorted(self.limits.items()), crc.width, crc.polynomial)
+        fields = [(key, field.width) for layout in self.layouts.values() for key, field in layout]
+        facts = (
+            IMAGE_FORMAT,
+            top,
+            core.lanes,
+            sorted(self.limits.items()),
+            fields,
+            crc.width,
+            crc.polynomial,
+        )
         self.signature = zlib.crc32(repr(facts).encode())
         """Tells this core's code images from those of any other."""
 

@@ -74,8 +74,11 @@ class ImageReader(wiring.Component):
         longest = max(size for _, size in parts)
 
         recent = Signal(8 * longest, reset_less=True)
-        part, taken, complete = Signal(range(len(parts))), Signal(range(longest)), Signal()
-        row, rows = Signal(16, reset_less=True), Signal(16, reset_less=True)
+        part = Signal(range(len(parts)))
+        taken = Signal(range(longest))
+        complete = Signal()
+        row = Signal(16, reset_less=True)
+        rows = Signal(16, reset_less=True)
         ended = part == numbers["end"]
         m.submodules.checksum = checksum = CRC32_ETHERNET(data_width=8).create()
         m.d.comb += [

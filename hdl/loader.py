@@ -54,7 +54,9 @@ class Loader(wiring.Component):
         ]
 
         # Stage 0: meet the port. After an early tlast, the walk runs on without it.
-        now, short, long = skid.o.payload, Signal(), Signal()
+        now = skid.o.payload
+        short = Signal()
+        long = Signal()
         m.d.comb += [
             beat.ready.eq(skid.o.valid & now.mine & ~short),
             skid.o.ready.eq(~now.mine | short | beat.valid),

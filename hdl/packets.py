@@ -35,11 +35,13 @@ class Packets(wiring.Component):
         m.d.sync += [block.side.eq(sides[process]), block.done.eq(0)]
 
         count, left = (Signal.like(block.row.final, name=n, reset_less=True) for n in ("count", "left"))
-        closing, padding = Signal(reset_less=True), Signal.like(block.row.padding, reset_less=True)
+        closing = Signal(reset_less=True)
+        padding = Signal.like(block.row.padding, reset_less=True)
         taken = beat.valid & beat.ready
         byte = register(m, beat.payload.data & Mux(closing, 0xFF >> padding, 0xFF), "byte")
         place, stores = register(m, count, "place"), register(m, taken & new, "stores", control=True)
-        remainder, seals = Signal(crc.width, reset_less=True), Signal()
+        remainder = Signal(crc.width, reset_less=True)
+        seals = Signal()
 
         with m.FSM():
             with m.State("idle"):

@@ -52,7 +52,9 @@ class Scheduler(wiring.Component):
             {"code": range(geometry.codes), "row": geometry.job["decode"].shape, "index": index_shape}
         )
         cursors = Ram.add(m, "cursors", shape, slots)
-        running, buffers, waiting = Signal(slots), Signal(slots), Signal(geometry.tickets)
+        running = Signal(slots)
+        buffers = Signal(slots)
+        waiting = Signal(geometry.tickets)
 
         # Stage 0: whose turn it is.
         turn = Signal(range(TURNS))
@@ -71,37 +73,36 @@ class Scheduler(wiring.Component):
         )
         active = Line(m, owned[1] & waiting.bit_select(ticket, 1), "active", 1, control=True)
 
-        # Stages 2 and 3: fetch.
-        instruction = register(
-            m, self._tables.read(m, "decode", cursor[2].code, cursor[2].row), "instruction"
-        )
+        # Stages 2 to 4: fetch. The first register can then sit beside the block RAM, far from its users.
+        fetched = self._tables.read(m, "decode", cursor[2].code, cursor[2].row)
+        instruction = Line(m, fetched, "instruction", 3)[5]
 
-        # Stage 4: issue.
+        # Stage 5: issue.
         wide = exact_log2(geometry.lanes)
         finals = Array(Const((1 << max(0, level - wide)) - 1, index_shape) for level in range(16))
-        done = register(m, cursor[4].index == finals[instruction.level], "done")
+        done = register(m, cursor[5].index == finals[instruction.level], "done")
         announces, ends = register(m, instruction.announce, "announces"), register(m, instruction.end, "ends")
         m.d.comb += [
-            self.issued.eq(Cat(instruction, cursor[4].index, slot[4], buffer[4])),
-            self.owned.eq(owned[4]),
-            self.active.eq(active[4]),
-            self.announce.eq(active[5] & announces & done),
+            self.issued.eq(Cat(instruction, cursor[5].index, slot[5], buffer[5])),
+            self.owned.eq(owned[5]),
+            self.active.eq(active[5]),
+            self.announce.eq(active[6] & announces & done),
         ]
 
-        # Stages 5 and 6: remember where the frame stands.
+        # Stages 6 and 7: remember where the frame stands.
         following = Signal(shape, reset_less=True)
         m.d.sync += [
-            following.code.eq(cursor[5].code),
-            following.row.eq(cursor[5].row + done),
-            following.index.eq(Mux(done, 0, cursor[5].index + 1)),
+            following.code.eq(cursor[6].code),
+            following.row.eq(cursor[6].row + done),
+            following.index.eq(Mux(done, 0, cursor[6].index + 1)),
         ]
-        cursors.write(m, slot[6], following, active[6])
-        ended = register(m, active[5] & ends & done, "ended", control=True)
-        with m.If(active[6]):
-            m.d.sync += running.bit_select(slot[6], 1).eq(~ended)
+        cursors.write(m, slot[7], following, active[7])
+        ended = register(m, active[6] & ends & done, "ended", control=True)
+        with m.If(active[7]):
+            m.d.sync += running.bit_select(slot[7], 1).eq(~ended)
         with m.If(ended):
-            m.d.sync += buffers.bit_select(slot[6], 1).eq(~buffer[6])
-            m.d.sync += waiting.bit_select(Cat(slot[6], buffer[6]), 1).eq(0)
+            m.d.sync += buffers.bit_select(slot[7], 1).eq(~buffer[7])
+            m.d.sync += waiting.bit_select(Cat(slot[7], buffer[7]), 1).eq(0)
 
         arriving = Signal(range(geometry.tickets))
         with m.If(self.loaded):

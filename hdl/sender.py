@@ -54,7 +54,9 @@ class Sender(wiring.Component):
         wiring.connect(m, skid.o, wiring.flipped(self.o))
 
         # The next job is looked up while the one before it runs.
-        ready, head, order = Signal(self._geometry.tickets), Signal.like(self.ticket), sequencer.i
+        ready = Signal(self._geometry.tickets)
+        head = Signal.like(self.ticket)
+        order = sequencer.i
         job = self._jobs.peek(m, head)
         with m.If(~order.valid):
             m.d.sync += order.payload.eq(Cat(job.code, job.send, head))
