@@ -11,7 +11,7 @@ TITLES = {"tx": "HARQ transmitter", "rx": "HARQ receiver", "decoder": "bare pola
 
 _BLOCKS = {
     "tx": (
-        "with new_data, the payload bits; without it, one beat that is ignored",
+        "the payload bits if it has new_data, and else one beat that is ignored",
         "the coded bits of the round asked for",
     ),
     "rx": ("the LLRs of one round", "the payload bits, acknowledged or not"),
