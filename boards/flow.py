@@ -49,9 +49,11 @@ def map_to_cells(
     design: str, top: str, family: Family, progress: Progress = quiet, *, language: str = "verilog"
 ) -> Path:
     """Synthesize "verilog" or "rtlil". The folder returned holds `netlist.json`, `netlist.v` and the log."""
+    synth = f"{family.synth_command} -top {top}"
+    # Named wires that nothing drives or reads make Yosys 0.71 fail an assertion in abc9, so they go first.
     script = (
-        f"read_{language} design; {family.synth_command} -top {top} -json netlist.json; "
-        "write_verilog -noattr netlist.v"
+        f"read_{language} design; {synth} -run :map_luts; opt_clean -purge; "
+        f"{synth} -run map_luts: -json netlist.json; write_verilog -noattr netlist.v"
     )
 
     def build(folder: Path) -> None:

@@ -52,10 +52,13 @@ def run_tool(tool: str, arguments: Sequence[str], folder: Path, progress: Progre
     """
     call = f"import sys, {_PACKAGES[tool]} as p; sys.exit(p.run_{tool.replace('-', '_')}(sys.argv[1:]))"
     log_path = folder / f"{tool}.log"
+    output_path = log_path
+    if tool == "yosys":  # Its standard output ends where ABC starts, but its own log goes on.
+        arguments, output_path = ["-l", log_path.name, *arguments], folder / "yosys.out"
     start = shown = time.monotonic()
-    ahead, stage, complaint = dict(_STAGES), "working", ""
+    ahead, stage = dict(_STAGES), "working"
     with (
-        log_path.open("w", encoding="utf-8", buffering=1) as log,
+        output_path.open("w", encoding="utf-8", buffering=1) as log,
         subprocess.Popen(
             [sys.executable, "-c", call, *arguments],
             cwd=folder,
@@ -69,8 +72,6 @@ def run_tool(tool: str, arguments: Sequence[str], folder: Path, progress: Progre
         try:
             for line in process.stdout or ():
                 log.write(line)
-                if "ERROR:" in line and not complaint:
-                    complaint = line.strip()
                 marker = next((marker for marker in ahead if marker in line), None)
                 if marker or time.monotonic() - shown > _HEARTBEAT_SECONDS:
                     stage = ahead.pop(marker) if marker else stage
@@ -80,6 +81,8 @@ def run_tool(tool: str, arguments: Sequence[str], folder: Path, progress: Progre
             process.terminate()
             raise
     if process.returncode:
-        raise CheckError(
-            f"{tool} failed: {complaint or f'exit status {process.returncode}'} (see {log_path})"
+        lines = (
+            log_path.read_text(encoding="utf-8", errors="replace").splitlines() if log_path.exists() else []
         )
+        complaint = next((line for line in lines if "ERROR:" in line), f"exit status {process.returncode}")
+        raise CheckError(f"{tool} failed: {complaint.strip()} (see {log_path if lines else output_path})")

@@ -20,7 +20,7 @@ BEGIN, END = "<!-- bench-hw: begin -->", "<!-- bench-hw: end -->"
 SLOW, FAST = "LFE5U-85F-6", "LFE5UM5G-85F-8"
 LANES = (4, 8, 16, 32, 64)
 BARE = {
-    "code": {"k": 128, "lengths": [256], "crc": "none"},
+    "code": {"k": 128, "lengths": [256], "crc": "none", "construction": "nr"},
     "core": {"lanes": 16},
 }
 TITLES = {"rx": "receiver", "tx": "transmitter", "decoder": "bare decoder"}
@@ -37,7 +37,9 @@ class Design:
 
     @property
     def title(self) -> str:
-        return f"{self.spec.name.replace('_', ',')} {TITLES[self.top]}"
+        code = self.spec.code
+        name = f"({code.lengths[0]},{code.k})" if self.top == "decoder" else self.spec.name
+        return f"{name} {TITLES[self.top]}"
 
     def __str__(self) -> str:
         return f"{self.title}, {self.spec.core.lanes} lanes, {self.device}, seed {self.seed}"
@@ -85,7 +87,7 @@ def designs() -> list[Design]:
         *(Design(nr1024, "rx", FAST, seed) for seed in (1, 2, 3)),
         Design(nr1024, "rx"),
         Design(table1, "rx"),
-        Design(make_spec(BARE, "256_128"), "decoder"),
+        Design(make_spec(BARE), "decoder"),
         Design(table1, "tx"),
         *(Design(spec, "rx") for spec in others),
     ]
