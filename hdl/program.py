@@ -51,11 +51,10 @@ def compile_code(code: Code, top: str, lanes: int) -> Program:
     if code.crc.width > MESSAGE_WORD:
         raise InputError(f"the CRC has {code.crc.width} bits, but the cores take at most {MESSAGE_WORD}")
     rounds = 1 if top == "decoder" else code.rounds
-    largest = max(len(block.inputs) for block in code.blocks(rounds))
-    if largest > LARGEST_BLOCK:
-        raise InputError(
-            f"the code has a block of {largest} bits, but the cores take at most {LARGEST_BLOCK}"
-        )
+    sizes = [len(block.inputs) for number in range(1, rounds + 1) for block in code.blocks(number)]
+    for size in sizes:
+        if not 2 <= size <= LARGEST_BLOCK:
+            raise InputError(f"the code has a block of length {size}; the cores take 2 to {LARGEST_BLOCK}")
 
     own: dict[str, list[Row]] = (
         {"map": []} if top == "tx" else {"load": [], "decode": [{"announce": 1, "end": 1}]}
@@ -64,7 +63,7 @@ def compile_code(code: Code, top: str, lanes: int) -> Program:
     for number in range(rounds, 0, -1):
         row = _encode(program, code, number) if top == "tx" else _decode(program, code, number, lanes, top)
         program.tables["rounds"].insert(0, row)
-    program.need(block=largest, **{name: len(rows) for name, rows in program.tables.items()})
+    program.need(block=max(sizes), **{name: len(rows) for name, rows in program.tables.items()})
     return program
 
 

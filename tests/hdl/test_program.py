@@ -33,7 +33,8 @@ def test_a_fast_node_takes_one_pass(frozen):
     ("code", "core", "cause"),
     [
         ({**SMALL, "scheme": "chase"}, {}, "baseline"),
-        ({"k": 100, "lengths": [5000]}, {}, "8192 bits.*at most 4096"),
+        ({"k": 100, "lengths": [5000]}, {}, "length 8192.*2 to 4096"),
+        ({"k": 1, "lengths": [8, 1], "crc": "none"}, {}, "length 1;"),
         (SMALL, {"max_rounds": 1}, "2 rounds.*max_rounds"),
         (SMALL, {"max_length": 16}, "max_length"),
         (SMALL, {"max_steps": 2}, "max_steps"),
