@@ -11,12 +11,12 @@ them for all paths at once, each into its own row, so a fork copies only the row
 from typing import TypeAlias
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 from numpy.typing import NDArray
 
 from polarharq.model import FROZEN, Bits, Code, Indices
 from polarharq.model.sc import first_occurrences
-from polarharq.sim.batch import kernel
+from polarharq.sim.batch import inlined, kernel
 
 # A step is (operation, stage, at, argument). Its node has 2**stage inputs, of which the first is `at`,
 # counted through all the blocks. The argument is the number of the block for LOAD, and for TRY_HARD the
@@ -138,7 +138,7 @@ def _run(
             decoded[frame, i] = messages[winner, i]
 
 
-@njit(inline="always")
+@inlined
 def _left(llrs: _Llrs, sources: Bits, stage: int) -> None:
     below = stage - uint64(1)
     n, half = uint64(1) << stage, uint64(1) << below
@@ -151,7 +151,7 @@ def _left(llrs: _Llrs, sources: Bits, stage: int) -> None:
         sources[p, below] = p
 
 
-@njit(inline="always")
+@inlined
 def _right(llrs: _Llrs, sources: Bits, sums: Bits, stage: int, at: int) -> None:
     below = stage - uint64(1)
     n, half = uint64(1) << stage, uint64(1) << below
@@ -163,14 +163,14 @@ def _right(llrs: _Llrs, sources: Bits, sums: Bits, stage: int, at: int) -> None:
         sources[p, below] = p
 
 
-@njit(inline="always")
+@inlined
 def _combine(sums: Bits, at: int, half: int) -> None:
     for p in range(len(sums)):
         for i in range(half):
             sums[p, at + i] ^= sums[p, at + half + i]
 
 
-@njit(inline="always")
+@inlined
 def _frozen(llrs: _Llrs, sources: Bits, sums: Bits, metrics: _Metrics, stage: int, at: int) -> None:
     n = uint64(1) << stage
     for p in range(len(llrs)):
@@ -181,7 +181,7 @@ def _frozen(llrs: _Llrs, sources: Bits, sums: Bits, metrics: _Metrics, stage: in
         metrics[p] = metric
 
 
-@njit(inline="always")
+@inlined
 def _known(
     llrs: _Llrs, sources: Bits, sums: Bits, messages: Bits, metrics: _Metrics, at: int, index: int
 ) -> None:
@@ -191,7 +191,7 @@ def _known(
         metrics[p] += abs(llr) if messages[p, index] != (llr < 0) else 0.0
 
 
-@njit(inline="always")
+@inlined
 def _new(
     llrs: _Llrs,
     sources: Bits,
@@ -217,7 +217,7 @@ def _new(
         worst, best = _largest(metrics), _smallest(rivals)
 
 
-@njit(inline="always")
+@inlined
 def _may_fork(llrs: _Llrs, sources: Bits, metrics: _Metrics, stage: int) -> bool:
     """No input of a subtree of new bits has a weaker LLR than the weakest at the subtree's root."""
     n, limit, weak = uint64(1) << stage, metrics[_largest(metrics)], False
@@ -228,7 +228,7 @@ def _may_fork(llrs: _Llrs, sources: Bits, metrics: _Metrics, stage: int) -> bool
     return weak
 
 
-@njit(inline="always")
+@inlined
 def _hard(
     llrs: _Llrs, sources: Bits, sums: Bits, messages: Bits, bits: Bits, inputs: Indices, stage: int, at: int
 ) -> None:
@@ -247,8 +247,8 @@ def _hard(
             messages[p, uint64(inputs[at + i])] = bits[i]
 
 
-@njit(inline="always")
-def _choose(messages: Bits, metrics: _Metrics, crc: NDArray[np.uint64]) -> int:
+@inlined
+def _choose(messages: Bits, metrics: _Metrics, crc: NDArray[np.uint64]) -> np.uint64:
     """Return the best path that passes the CRC, or else the best of all. This uses up the metrics."""
     first = best = _smallest(metrics)
     while metrics[best] < np.inf:
@@ -263,8 +263,8 @@ def _choose(messages: Bits, metrics: _Metrics, crc: NDArray[np.uint64]) -> int:
     return first
 
 
-@njit(inline="always")
-def _largest(values: _Metrics) -> int:
+@inlined
+def _largest(values: _Metrics) -> np.uint64:
     where, value = 0, values[0]
     for i in range(len(values)):
         if values[i] > value:
@@ -272,8 +272,8 @@ def _largest(values: _Metrics) -> int:
     return uint64(where)
 
 
-@njit(inline="always")
-def _smallest(values: _Metrics) -> int:
+@inlined
+def _smallest(values: _Metrics) -> np.uint64:
     where, value = 0, values[0]
     for i in range(len(values)):
         if values[i] < value:
@@ -281,7 +281,7 @@ def _smallest(values: _Metrics) -> int:
     return uint64(where)
 
 
-@njit(inline="always")
-def _copy_row(rows: Bits, source: int, target: int, count: int) -> None:
+@inlined
+def _copy_row(rows: Bits, source: np.uint64, target: np.uint64, count: int) -> None:
     for i in range(count):
         rows[target, i] = rows[source, i]
