@@ -15,7 +15,7 @@ CODE = '[code]\nk = 20\nlengths = [32, 19]\ncrc = "crc6"\n'
     ("spec", "other", "complaint"),
     [
         (CODE + 'scheme = "chase"', None, "baseline"),
-        (CODE.replace("32", "8192"), None, "at most 4096"),
+        (CODE.replace("32", "8192"), None, "2 to 4096"),
         (CODE + "[core]\nloadable = false", CODE, "code other: this tx core loads no codes"),
         (CODE, CODE.replace("crc6", "crc11"), "code other: the code's CRC"),
         (CODE, CODE.replace("32", "512"), "raise max_length"),
