@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     )
     if args.output:
         comparison.save(args.output)
-    print(json.dumps(comparison.to_json()) if args.json else comparison.table())
     if args.plot:
         comparison.plot(args.plot)
+    print(json.dumps(comparison.to_json()) if args.json else comparison.table())
     return 0 if comparison.recommended else 1

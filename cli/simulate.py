@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
         results, status = stop.results, 130
         advice = f"; add --resume to carry on from {args.output}" if args.output else ""
         print(f"polarharq: interrupted{advice}", file=sys.stderr)
-    print(json.dumps(results.to_json()) if args.json else results.table())
     if args.plot:
         plot(results, args.plot)
+    print(json.dumps(results.to_json()) if args.json else results.table())
     return status

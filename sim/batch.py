@@ -8,15 +8,18 @@ from numba.extending import intrinsic
 from numpy.typing import DTypeLike, NDArray
 
 from polarharq.model import Code
+from polarharq.model.code import covering_length
 
-kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-inlined = njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# Leaving out the wrappers that nothing calls shortens the first run.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
+kernel: Any = njit(cache=True, nogil=True, **_OPTIONS)
+inlined: Any = njit(**_INNER, **_OPTIONS)
 
 CACHE_LINE = 64
 
 
-@intrinsic
-def widest_vectors(typing_context: Any) -> Any:
+def _widest_vectors(typing_context: Any) -> Any:
     """Let the calling kernel use 512-bit vectors where the CPU has them; LLVM keeps to 256 unless told."""
 
     def generate(context: Any, builder: Any, *_: Any) -> Any:
@@ -27,13 +30,16 @@ def widest_vectors(typing_context: Any) -> Any:
     return types.none(), generate
 
 
+widest_vectors: Any = intrinsic(_widest_vectors)
+
+
 def batch_frames(code: Code) -> int:
     """Frames in a batch: enough to fill the vector unit, few enough for the cache and the memory.
 
     A point stops only at the end of a batch, so a change here changes the frame counts of a seed.
     """
     symbols = sum(code.lengths)
-    return 128 if symbols <= 4096 else 64 if symbols <= 65536 else 16
+    return 128 if symbols <= 4096 else min(64, 2**22 // covering_length(symbols))
 
 
 def zeros(rows: int, frames: int, dtype: DTypeLike) -> NDArray:

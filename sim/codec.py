@@ -53,8 +53,9 @@ class Codec:
 
     def check(self, message: Bits) -> tuple[Bits, NDArray[np.bool_]]:
         """Return decoded messages [k, frames] with their ACKs."""
-        ack = ~self._remainder(message).any(axis=0) if self.code.crc.width else self._all_acks
-        return message, ack
+        if not self.code.crc.width:
+            return message, self._all_acks
+        return message, self._remainder(message).max(axis=0) == 0
 
     def _remainder(self, message: Bits) -> Bits:
         self._dividend[:] = message

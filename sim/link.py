@@ -74,7 +74,8 @@ class Link:
     def keys(self, value: float) -> NDArray[np.uint64]:
         """The keys of a point's noise, fading and payloads."""
         bits = int(np.float64(value).view(np.uint64))
-        return np.random.SeedSequence(self._seed, spawn_key=divmod(bits, 2**32)).generate_state(3, np.uint64)
+        sequence = np.random.SeedSequence(self._seed, spawn_key=divmod(bits, 2**32))
+        return np.asarray(sequence.generate_state(3, np.uint64), np.uint64)
 
     def transmit(
         self, value: float, keys: NDArray[np.uint64], first: int, rounds: int

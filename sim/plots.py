@@ -71,7 +71,7 @@ def draw_rate(ax: "Axes", rows: Sequence[Row], x: str = "esn0_db", y: str = "fer
     shown = [row for row in rows if row[y]]
     rates = np.array([row[y] for row in shown])
     low, high = (np.array([row[f"{y}_{end}"] or row[y] for row in shown]) for end in ("low", "high"))
-    style = {"marker": "o", "markerfacecolor": "white", "elinewidth": 0.7} | style
+    style = {"marker": "o", "markerfacecolor": "white", "elinewidth": 0.7, **style}
     ax.errorbar([row[x] for row in shown], rates, yerr=[abs(rates - low), abs(high - rates)], **style)
     if shown:
         ax.set_yscale("log")
@@ -97,6 +97,7 @@ def plot(results: Results, path: str | os.PathLike[str]) -> None:
         _draw_normal_fer(axes[0], results)
         if harq:
             _draw_throughput(axes[-1], results, styles)
+        legend: list[tuple[str, dict[str, Any]]]
         legend = [(f"round {round}", {"color": COLORS[round - 1]}) for round in results.rounds]
         legend += [
             (name, {"color": "black", **style}) for name, style in zip(results.decoders, styles, strict=True)
@@ -126,7 +127,7 @@ def _draw_normal_fer(ax: "Axes", results: Results) -> None:
     ax.set_ylim(10 ** math.floor(math.log10(min(measured, default=1e-5) / 2)), 1.3)
 
 
-def _draw_throughput(ax: "Axes", results: Results, styles: Sequence[dict[str, str]]) -> None:
+def _draw_throughput(ax: "Axes", results: Results, styles: Sequence[dict[str, Any]]) -> None:
     setup, points = results.setup, _grid(results, 1)
     x, label = AXES[setup.axis]
     ax.plot(points, [bounds.capacity(setup.channel, point) for point in points], color="0.7", linewidth=2)
@@ -135,5 +136,5 @@ def _draw_throughput(ax: "Axes", results: Results, styles: Sequence[dict[str, st
     for name, style in zip(results.decoders, styles, strict=True):
         rows = [row for row in results.curve(name, 1) if row["throughput"] is not None]
         values = [row[x] for row in rows], [row["throughput"] for row in rows]
-        ax.plot(*values, color="black", markerfacecolor="white", **style)  # type: ignore[arg-type]
+        ax.plot(*values, color="black", markerfacecolor="white", **style)
     ax.set(xlabel=label, ylabel="throughput (payload bits a symbol)", ylim=(0, None))

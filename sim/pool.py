@@ -167,8 +167,10 @@ def _follow_parent() -> None:
 def _cluster(address: str) -> Iterator[tuple[futures.Executor, int]]:
     """Yield an executor and its number of threads. Dask itself reruns the tasks of a lost worker."""
     from distributed import Client
+    from distributed.comm import resolve_address
 
     try:
+        resolve_address(address)  # a client that fails on a malformed address takes long to close
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}".splitlines()[0]) from error

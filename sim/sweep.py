@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from polarharq.model import InputError, Spec
 from polarharq.model.values import listed, located, whole
@@ -78,6 +78,7 @@ def simulate(
         earlier = load_results(output)
         with located(f"{output}: cannot resume"):
             others = _restore(tallies, earlier, setup)
+    saved = time.monotonic()
 
     def save() -> Results:
         results = Results(setup, [entry for tally in tallies for entry in _counts(tally, setup)] + others)
@@ -92,7 +93,6 @@ def simulate(
             save()
             saved = time.monotonic()
 
-    saved = time.monotonic()
     try:
         with (
             open_pool(Job(spec, channel, seed), names, workers, scheduler) as pool,
@@ -131,7 +131,9 @@ def _points(
 def _counts(tally: Tally, setup: Setup) -> list[Counts]:
     point = tally.point
     # Who needed a round is known only if all earlier rounds were decoded.
-    unknown = {} if len(point.rounds) == len(setup.lengths) else {"sent": None, "delivered": None}
+    unknown: dict[str, Any] = (
+        {} if len(point.rounds) == len(setup.lengths) else {"sent": None, "delivered": None}
+    )
     return [
         Counts(
             decoder=name, point=point.value, round=j, **dict(zip(COUNTERS, numbers, strict=True)) | unknown

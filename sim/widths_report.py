@@ -60,7 +60,9 @@ def plot_comparison(comparison: Comparison, path: str | os.PathLike[str]) -> Non
             sizes = np.array([(loss.loss_db, loss.uncertainty_db) for loss in losses], float)
             shown, color = sizes[:, 0] <= top, COLORS[index]
             label = f"round {index + 1}"
-            ax.errorbar(places[shown], *sizes[shown].T, fmt=MARKERS[index], color=color, label=label)
+            ax.errorbar(
+                places[shown], sizes[shown, 0], sizes[shown, 1], fmt=MARKERS[index], color=color, label=label
+            )
             ax.plot(
                 places[~shown],
                 np.full((~shown).sum(), top),
