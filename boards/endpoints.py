@@ -22,7 +22,7 @@ class ConstantEndpoint(wiring.Component):
         m = Module()
         rom, address = Ram(8, len(self._reply), self._reply), Signal(range(len(self._reply)))
         m.submodules.rom = rom.memory
-        m.d.comb += [
+        m.d.sync += [
             self.o.p.data.eq(rom.read(m, address)),
             self.o.p.last.eq(address == len(self._reply) - 1),
         ]
@@ -32,7 +32,9 @@ class ConstantEndpoint(wiring.Component):
                 m.d.sync += address.eq(0)
                 with m.If(self.i.valid & self.i.p.last):
                     m.next = "FETCH"
-            with m.State("FETCH"):  # Wait for the memory.
+            with m.State("FETCH"):  # Wait for the memory, and for the register after it.
+                m.next = "LATCH"
+            with m.State("LATCH"):
                 m.next = "SEND"
             with m.State("SEND"):
                 m.d.comb += self.o.valid.eq(1)

@@ -36,7 +36,7 @@ class RequestBuffer(wiring.Component):
         byte = self.i.payload ^ Mux(escaped, FLIP, 0)
         buffer.write(m, address, byte, crc.valid)
         m.d.comb += crc.data.eq(byte)
-        m.d.comb += [self.o.p.data.eq(buffer.read(m, address)), self.o.p.last.eq(address == end)]
+        m.d.sync += [self.o.p.data.eq(buffer.read(m, address)), self.o.p.last.eq(address == end)]
 
         with m.FSM():
             with m.State("RESTART"):  # Forget the frame before.
@@ -56,6 +56,8 @@ class RequestBuffer(wiring.Component):
                     m.d.comb += crc.valid.eq(1)
                     m.d.sync += address.eq(address + 1)
             with m.State("FETCH"):  # Wait for the memory.
+                m.next = "LATCH"
+            with m.State("LATCH"):  # Block RAM is too slow for any logic to follow it in the same cycle.
                 m.next = "PASS"
             with m.State("PASS"):  # Offer one byte of the request.
                 m.d.comb += self.o.valid.eq(1)
