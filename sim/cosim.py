@@ -8,6 +8,7 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike, NDArray
 
+from polarharq.hdl.geometry import Geometry
 from polarharq.model import CheckError, InputError, Spec
 from polarharq.model.decoder import real_llrs
 from polarharq.model.values import whole
@@ -69,8 +70,9 @@ def cosim(
         raise InputError(f"{waves}: the waveforms need a folder, and this is a file")
 
     for top in tops:
-        progress(f"{top}: building for {simulator}")
         text = (verilog or {}).get(top)
+        Geometry(spec, top)  # refuses what no core can run, before any progress is shown
+        progress(f"{top}: building for {simulator}")
         bench = Bench(spec, top, simulator, text, Path(waves, f"polarharq_{top}.vcd") if waves else None)
         rows = repeat(None, report.frames) if given is None or top == "tx" else given[: report.frames]
         for verdict in _runs(Traffic(spec, top, seed), bench, rows, blocks, progress):

@@ -25,7 +25,7 @@ class Scenarios(Traffic):
     def __init__(self, spec: Spec, top: str, seed: int = 0, library: Sequence[Loadable] = ()) -> None:
         super().__init__(spec, top, seed)
         geometry = Geometry(spec, top)
-        self._library, self._constants = library, constants(geometry)
+        self._library, self._constants = library, {} if top == "decoder" else constants(geometry)
         self._numbers, self._tickets = range(1, geometry.codes), geometry.tickets
 
     def run(self, player: Player) -> Verdict:
@@ -109,7 +109,7 @@ class Scenarios(Traffic):
     def load(
         self, number: int | None = None, loadable: Loadable | None = None, flaw: str | None = None
     ) -> None:
-        """Load a code while blocks of all codes flow, its own among them. A `flaw` must leave it withdrawn."""
+        """Load a code while blocks of all codes flow, its own too. A `flaw` must leave it withdrawn."""
         number = number or self.random.choice(self._numbers)
         loadable = loadable or self.random.choice(self._library)
         image, error = self._spoiled(loadable.image, flaw)
@@ -181,7 +181,7 @@ class Scenarios(Traffic):
         return image + [self.random.getrandbits(32)] * self._coin(), LoadError.NONE  # the surplus is ignored
 
     def _chatter(self, reads: int) -> None:
-        for name in self.random.choices(list(self._constants), k=reads) if self.top != "decoder" else ():
+        for name in self.random.choices(list(self._constants), k=reads) if self._constants else ():
             self._read(name, self._constants[name], joined=self._coin())
 
     def _status(self, error: LoadError, loading: int = 0, busy: int | None = 0) -> None:

@@ -94,7 +94,7 @@ class Scoreboard:
         self._lives[-1].accesses.append((access, response, len(self._lives[-1].blocks)))
 
     def change(self, number: int, code: Code | None, spared: int = 0) -> None:
-        """Note that this phase's accesses load or withdraw a code, after `spared` unanswered blocks at least."""
+        """Note that this phase loads or withdraws a code. The first `spared` unanswered blocks precede it."""
         self._changes.append((number, code, self._lives[-1].answered + spared))
 
     def phase(self, *, cycles: int = 0, idle: int = 0, stall: int = 0, reset: bool = False) -> None:
@@ -110,9 +110,8 @@ class Scoreboard:
 
     def script(self) -> Script:
         """Return the phases so far, and a pause in which an answer too many would show."""
-        return Script(
-            [*self._phases, Phase(np.zeros((0, 3), np.uint64), cycles=64)], patience(self.spec), self.seed
-        )
+        pause = Phase(np.zeros((0, 3), np.uint64), cycles=64)
+        return Script([*self._phases, pause], patience(self.spec), self.seed)
 
     def run(self, player: Player) -> Verdict:
         return self.judge(player(self.script()))

@@ -5,6 +5,7 @@ import random
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,8 @@ from polarharq.sim.scoreboard import Scoreboard
 KINDS = ("noisy", "strong", "noisy", "weak", "zero", "noisy", "saturated", "random", "ties")
 """The LLRs of a packet. "noisy" is near where some round begins to decode, and "random" is any byte."""
 _PAUSES = (0, 0, 0, 25, 128, 220)
+# The chances that a block goes to another process, and that it drops the packet there.
+_STYLES = ((0.7, 0.15), (0.7, 0.15), (1.0, 0.15), (0.1, 0.15), (0.1, 0.7))
 
 
 @dataclass
@@ -65,23 +68,24 @@ class Traffic:
         """Send a whole round. By default, a packet's first block is flagged as new data."""
         self.board.send(*self._block(process, packet, round, new_data))
 
-    def pauses(self) -> dict[str, int]:
+    def pauses(self) -> dict[str, Any]:
         """Return random chances of idling and back-pressure, for a phase."""
         return {"idle": self.random.choice(_PAUSES), "stall": self.random.choice(_PAUSES)}
 
     def mix(self, blocks: int, faults: float = 0.1) -> None:
         """Send `blocks` random blocks or a few more, of which the share `faults` is bad."""
-        process = 0
+        process, roll = self.random.randrange(self.processes), self.random.random
+        hops, drops = self.random.choice(_STYLES)
         for _ in range(blocks):
-            if self.random.random() < 0.7:  # else one process runs back to back
+            if roll() < hops:
                 process = self.random.randrange(self.processes)
-            header, values, label = self._block(process, *self._next(process))
-            if self.random.random() < faults:
+            header, values, label = self._block(process, *self._next(process, roll() < drops))
+            if roll() < faults:
                 self._spoil(header, values, label)
             else:
                 self.board.send(header, values, label)
 
-    def _next(self, process: int) -> tuple[Packet, int, bool]:
+    def _next(self, process: int, drop: bool) -> tuple[Packet, int, bool]:
         """Choose what a process gets next: a packet, its round, and the new-data flag."""
         packet, roll = self._packets.get(process), self.random.random
         if self.top == "decoder":
@@ -91,9 +95,9 @@ class Traffic:
             self.seen["stale packet"] += 1
             packet = self.packet(packet.number if packet.number in self.codes else 0)
             return packet, self.random.randint(1, packet.code.rounds), False
-        if packet and roll() < 0.2:
+        if packet and not drop and roll() < 0.2:
             return packet, self.random.randint(1, packet.code.rounds), False
-        if packet and max(packet.rounds) < packet.code.rounds and roll() < 0.8:
+        if packet and not drop and max(packet.rounds) < packet.code.rounds:
             return packet, max(packet.rounds) + 1, False
         self.seen["abandoned packet"] += bool(packet and max(packet.rounds) < packet.code.rounds)
         racing = self.changing in self.codes and roll() < 0.5

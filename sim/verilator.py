@@ -64,7 +64,7 @@ def build(
 ) -> Path:
     """Return the executable of the C++ text `main`, which finds the module `top` as `Vtop` in "Vtop.h".
 
-    `options` go to Verilator and `link` to the linker. `effort` is the compiler's -O level: 0 suits short runs.
+    `options` go to Verilator and `link` to the linker. `effort` is the -O level: 0 suits short runs.
     """
     flags = [*_FLAGS, f"-DVM_TRACE={int('--trace' in options)}"]
 
@@ -72,7 +72,7 @@ def build(
         compiler()
         (folder / "design.v").write_text(verilog, encoding="utf-8")
         (folder / "main.cpp").write_text(main, encoding="utf-8")
-        command = [ROOT / "bin" / "verilator_bin", *_OPTIONS, *options, "--top-module", top]
+        command: list[str | Path] = [ROOT / "bin" / "verilator_bin", *_OPTIONS, *options, "--top-module", top]
         run_logged([*command, "-Mdir", "cpp", "design.v"], folder / "verilator.log", VERILATOR_ROOT=str(ROOT))
 
         # Two units, because reading Verilator's headers takes longer than compiling most of its files.

@@ -12,7 +12,7 @@ from polarharq.sim.rtl import Harness
 from polarharq.sim.scenarios import Scenarios
 
 RUN_BLOCKS = 5000
-"""Blocks in a run. Each run starts at power-up and has a seed of its own, so that it can be repeated alone."""
+"""Blocks in a run. Each starts at power-up and has a seed of its own, so that it can be repeated alone."""
 
 NARROW = {
     "code": {"k": 20, "lengths": [32, 19, 9], "crc": "crc6"},

@@ -1,0 +1,89 @@
+"""The bench and the scoreboard must fail when they should."""
+
+import re
+
+import numpy as np
+import pytest
+
+from polarharq.model import InputError, make_spec
+from polarharq.sim.cosim import cosim
+from polarharq.sim.rtl import Harness, generated
+from polarharq.sim.scenarios import Scenarios
+from polarharq.sim.script import Script
+
+TABLES = {
+    "code": {"k": 20, "lengths": [32, 19], "crc": "crc6"},
+    "core": {"lanes": 4, "slots": 2, "processes": 2, "loadable": False},
+}
+SPEC = make_spec(TABLES)
+
+
+def broken(top, port, change):
+    """Return the core with `change` applied to what drives one of its output ports."""
+    text, drivers = re.subn(rf"(?<=assign ){port}(?= =)|(?<=\(){port}(?=\))", "sound", generated(SPEC, top))
+    text, wires = re.subn(rf"(wire .*){port};", rf"\g<0> \1sound; assign {port} = sound {change};", text)
+    assert drivers == wires == 1
+    return {top: text}
+
+
+def mismatches(verilog, frames=4, simulator="icarus", **options):
+    report = cosim(SPEC, frames, seed=7, simulator=simulator, tops=list(verilog), verilog=verilog, **options)
+    assert not report.timing
+    return report.mismatches
+
+
+@pytest.mark.parametrize("simulator", ["verilator", "icarus"])
+def test_a_core_that_saturates_a_bit_too_early_is_caught(simulator):
+    narrow = generated(make_spec(TABLES | {"llr": {"internal_bits": 5}}), "rx")
+    found = mismatches({"rx": narrow}, 45, simulator)
+    assert 0 < len(found) < 45
+    assert re.match(r"rx, seed 7: frame \d+, round \d .*but the model gives", found[0])
+
+
+@pytest.mark.parametrize(
+    ("top", "port", "change", "complaint"),
+    [
+        ("tx", "m_axis_tdata", "| 8'h80", "beat"),
+        ("rx", "m_axis_tuser", "& ~16'h1000", "got tuser"),
+        ("tx", "m_axis_tuser", "^ !m_axis_tlast", "tuser changes within"),
+        ("tx", "m_axis_tlast", "| 1'b1", "answers to"),
+        ("tx", "m_axis_tdata", "^ !m_axis_tready", "changed while it waited"),
+        ("tx", "m_axis_tdata", "^ 1'bx", "X or Z"),
+        ("tx", "m_axis_tvalid", "& 1'b0", "hung"),
+    ],
+)
+def test_a_broken_port_is_caught(top, port, change, complaint):
+    assert any(complaint in line for line in mismatches(broken(top, port, change)))
+
+
+@pytest.mark.parametrize(("change", "complaint"), [("^ 32'h100", "access"), ("^ 1'bx", "gave up")])
+def test_a_wrong_register_is_caught(change, complaint):
+    assert any(complaint in line for line in mismatches(broken("tx", "s_axil_rdata", change), blocks=200))
+
+
+@pytest.mark.parametrize(
+    ("port", "change", "complaint"),
+    [("m_axis_tdata", "^ !m_axis_tready", "changed while it waited"), ("s_axil_bvalid", "& 1'b0", "hung")],
+)
+def test_the_harness_catches_a_broken_handshake(port, change, complaint):
+    traffic = Scenarios(SPEC, "tx")
+    traffic.stall()
+    traffic.refusals()
+    verdict = traffic.run(Harness(SPEC, "tx", broken("tx", port, change)["tx"], effort=0))
+    assert complaint in verdict.mismatches[-1]
+
+
+def test_a_seed_decides_the_script():
+    def words(seed):
+        traffic = Scenarios(SPEC, "rx", seed)
+        traffic.fuzz(200)
+        return traffic.board.script().words()
+
+    assert np.array_equal(words(1), Script.from_words(words(1)).words())
+    assert not np.array_equal(words(1)[3:], words(2)[3:])
+
+
+def test_a_missing_simulator_is_named(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(InputError, match="iverilog is missing"):
+        cosim(SPEC, simulator="icarus")

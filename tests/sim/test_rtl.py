@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+from polarharq.model import InputError, decode_quantized, encode, load_spec, make_spec
+from polarharq.sim import simulate
+from polarharq.sim.rtl import RtlDecoder
+
+TABLE1 = load_spec("table1")
+
+
+@pytest.mark.parametrize(("width", "sigma"), [(256, 0.58), (384, 0.78), (579, 0.98)])
+def test_the_rtl_decoder_equals_fixed(width, sigma):
+    code, rng = TABLE1.code, np.random.default_rng(width)
+    coded = encode(code, rng.integers(0, 2, (200, code.payload_bits), np.uint8))[:, :width]
+    llrs = TABLE1.llr.quantize(rng.normal(1 - 2.0 * coded, sigma) * 2 / sigma**2)
+    got, wanted = RtlDecoder(TABLE1).decode(llrs), decode_quantized(code, llrs)
+    assert 0 < wanted.ack.sum() < 200
+    assert np.array_equal(got.payload, wanted.payload) and np.array_equal(got.ack, wanted.ack)
+    assert np.array_equal(code.crc.check(got.message), got.ack)
+
+
+def test_wide_integers_saturate_in_any_memory_order():
+    llrs = np.asfortranarray(np.random.default_rng(0).integers(-1000, 1000, (5, 579)))
+    assert np.array_equal(
+        RtlDecoder(TABLE1).decode(llrs).payload, decode_quantized(TABLE1.code, llrs).payload
+    )
+
+
+def test_no_frames_give_no_payloads():
+    assert RtlDecoder(TABLE1).decode(np.zeros((0, 384), np.int8)).payload.shape == (0, 176)
+
+
+@pytest.mark.parametrize(
+    ("llrs", "cause"),
+    [(np.zeros((1, 256)), "integers"), (np.zeros(256, int), "frames"), (np.zeros((1, 255), int), "no round")],
+)
+def test_bad_llrs_are_refused(llrs, cause):
+    with pytest.raises(InputError, match=cause):
+        RtlDecoder(TABLE1).decode(llrs)
+
+
+def test_simulate_shows_the_gain_of_extension_in_the_rtl():
+    extension = make_spec({"code": {"k": 192, "lengths": [256, 128, 195], "scheme": "extension"}})
+    errors = []
+    for spec in (TABLE1, extension):
+        run = simulate(
+            spec, esn0=[-2.5], decoders=["rtl", "fixed"], rounds=[3], max_frames=512, errors=512, workers=1
+        )
+        rtl, fixed = (run.curve(name, 3)[0]["frame_errors"] for name in ("rtl", "fixed"))
+        assert rtl == fixed
+        errors.append(rtl)
+    assert errors[0] > 3 * errors[1] > 0
