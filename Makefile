@@ -4,17 +4,17 @@ PACKAGES := cli boards sim hdl model
 BOARDS := ulx3s-85f ulx3s-25f ecp5-5g-evn icebreaker
 TOOLS := bench bench-hw paper schemes soak mutate
 
-.PHONY: demo test lint boards compilers $(TOOLS)
+.PHONY: demo test lint boards compiler $(TOOLS)
 .NOTPARALLEL:
 
-demo: compilers .venv/ready
+demo: compiler .venv/ready
 	$(BIN)/polarharq design table1
 	$(BIN)/polarharq simulate table1 --esn0 -2:3:1 --decoder fixed --decoder minsum --max-frames 50000
 	$(BIN)/polarharq generate table1 -o build/demo/core
 	$(BIN)/polarharq cosim table1
 	$(BIN)/polarharq build table1 --board ulx3s-85f -o build/demo
 
-test: compilers .venv/ready
+test: compiler .venv/ready
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/ready build/links/polarharq
@@ -28,10 +28,8 @@ boards: .venv/ready
 $(TOOLS): .venv/ready
 	$(BIN)/python tools/$(subst -,_,$@).py
 
-compilers:
-	@for tool in g++ perl; do \
-	    command -v $$tool >/dev/null || { echo "$$tool is missing: Verilator needs it. Install it first."; exit 2; }; \
-	done
+compiler:
+	@command -v g++ >/dev/null || { echo "g++ is missing: Verilator needs it. Install it first."; exit 2; }
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -82,6 +82,7 @@ def vectors(folder, top):
     return (folder / "bench" / f"{top}.vec").read_text()
 
 
+@pytest.mark.icarus
 def test_the_bench_passes_and_checks_every_step(folder, bench):
     texts = {top: vectors(folder, top) for top in TOPS}
     done = bench(**texts)
@@ -94,6 +95,7 @@ def test_the_bench_passes_and_checks_every_step(folder, bench):
     assert "code 2, round 3" in texts["rx"]
 
 
+@pytest.mark.icarus
 def test_the_bench_passes_without_loading_and_as_systemverilog(fixed, tmp_path):
     succeed("iverilog", "-g2012", "-o", tmp_path / "bench.vvp", "bench/polarharq_tb.v", *CORES, cwd=fixed)
     assert "PASS" in succeed("vvp", tmp_path / "bench.vvp", cwd=fixed)
@@ -103,6 +105,7 @@ def test_the_bench_passes_without_loading_and_as_systemverilog(fixed, tmp_path):
     ("top", "kind", "column"),
     [("tx", "O", 1), ("decoder", "O", 2), ("rx", "O", 3), ("tx", "R", 2), ("tx", "W", 3)],
 )
+@pytest.mark.icarus
 def test_the_bench_fails_on_one_wrong_bit(folder, bench, top, kind, column):
     lines = [line.split() for line in vectors(folder, top).splitlines()]
     index = next(index for index, line in enumerate(lines) if line[0] == kind)
@@ -121,6 +124,7 @@ def test_the_bench_fails_on_one_wrong_bit(folder, bench, top, kind, column):
         ("I 00 1\nE\n", "three numbers"),
     ],
 )
+@pytest.mark.icarus
 def test_the_bench_fails_on_strays_and_x(bench, text, complaint):
     done = bench(tx=text)
     assert done.returncode != 0 and complaint in done.stdout
@@ -211,6 +215,7 @@ def test_the_header_is_strict_c_and_cpp(folder, fixed, tmp_path, compiler):
         )
 
 
+@pytest.mark.icarus
 def test_the_headers_driver_loads_the_real_receiver(folder, bench, tmp_path):
     """The C program prints its accesses, with the answers that it counts on, as vectors for the bench."""
     source = Path(__file__).with_name("driver_check.c")
