@@ -24,7 +24,7 @@ RESET_CYCLES = 1024
 class BoardTop(wiring.Component):
     """Runs from the pin `clk`; a bit on the UART lasts `divisor` cycles. All inputs may be asynchronous.
 
-    `hold` keeps the design in reset. `life` blinks about once a second. `error` lights after a damaged
+    `hold` keeps the design in reset. `life` blinks every second or two. `error` lights after a damaged
     frame or a core's fault, until the host next connects.
     """
 

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 from dataclasses import astuple, replace
+from pathlib import Path
 
 import pytest
 
@@ -21,6 +22,13 @@ def test_pll_dividers_are_those_of_ecppll(source, clock):
         [sys.executable, "-c", call, "-i", str(source), "-o", str(clock)], text=True
     )
     assert astuple(find_dividers(source, clock)) == tuple(map(int, re.findall(r"divisor: (\d+)", text)))
+
+
+def manuals_board():
+    page = (Path(__file__).parents[2] / "docs" / "boards.md").read_text(encoding="utf-8")
+    names = {}
+    exec(re.search(r"### Another board.*?```python\n(.*?)```", page, re.DOTALL)[1], names)
+    return names["board"]
 
 
 def test_board_fills_only_the_open_settings():
@@ -55,6 +63,7 @@ def test_open_settings_shrink_until_the_design_fits_and_its_timing_is_checked(tm
     [
         ("ulx3s-85f", "LFE5U-85F-6", "G2 M1 L4 B2 C2 D6"),
         ("ulx3s-25f", "LFE5U-25F-6", "G2 M1 L4 B2 C2 D6"),
+        ("from the manual", "LFE5U-45F-6", "G2 M1 L4 B2 C2 D6"),
         ("ecp5-5g-evn", "LFE5UM5G-85F-8", "A10 P2 P3 A13 A12 G2"),
     ],
 )
@@ -68,7 +77,7 @@ def test_ecp5_board_gets_its_part_its_pins_and_a_pll(small, tmp_path, monkeypatc
     monkeypatch.setattr(bitstream, "map_to_cells", lambda design, *rest, **options: design)
     monkeypatch.setattr(bitstream, "place_and_route", place_and_route)
     with pytest.raises(CheckError, match="as far as"):
-        build(small, name, tmp_path)
+        build(small, BOARDS.get(name) or manuals_board(), tmp_path)
     assert not list(tmp_path.iterdir())
 
 
