@@ -19,6 +19,8 @@ from polarharq.sim.simulators import Bench
 from polarharq.sim.timing import Timing, measure
 from polarharq.sim.traffic import KINDS, Traffic
 
+__all__ = ["Report", "cosim"]
+
 DEFAULT_FRAMES = 64
 _RUN_FRAMES = 1024  # in one run of the simulator, which bounds the memory
 _PHASE_FRAMES = 16

@@ -6,16 +6,18 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from polarharq import hdl
 from polarharq.model import CheckError, Decoded, InputError, Spec
 from polarharq.model.harq import BEAT, Header, beats
 from polarharq.sim import verilator
-from polarharq.sim.script import Phase, Script, Trace, traces
-from polarharq.sim.wire import FLAG, patience, user_word
+from polarharq.sim.script import Phase, Script, Trace, Words, traces
+from polarharq.sim.wire import FLAG, data_words, patience, user_word
 
-generated = lru_cache(maxsize=8)(hdl.verilog)
+__all__ = ["RtlDecoder"]
+
+generated = lru_cache(maxsize=16)(hdl.verilog)
 
 
 class Harness:
@@ -42,38 +44,40 @@ class RtlDecoder:
         self._code, self._patience, self._harness = spec.code, patience(spec), Harness(spec)
 
     def decode(self, llrs: ArrayLike) -> Decoded:
-        """Send channel integers [frames, n_1+…+n_j] round by round, and return the answers to round j.
+        """Decode channel integers [frames, n_1+…+n_j], as `decode_quantized` does.
 
         The port does not show the decoded CRC: `message` ends in the payload's CRC, inverted on a NACK.
         """
-        code, values = self._code, np.asarray(llrs)
-        if values.ndim != 2 or values.dtype.kind != "i":
-            raise InputError(
-                f"the LLRs must be integers [frames, symbols], not {values.dtype} {values.shape}"
-            )
-        frames, rounds = len(values), code.round_of(values.shape[1])
-        blocks = []
-        parts = np.split(
-            values.clip(-128, 127).astype(np.int8), np.cumsum(code.lengths[: rounds - 1]), axis=1
-        )
-        for number, part in enumerate(parts, 1):
-            block = np.zeros((frames, beats(part.shape[1]), 3), np.uint64)
-            block[..., 0] = np.ascontiguousarray(np.pad(part, [(0, 0), (0, -part.shape[1] % BEAT)])).view(
-                "<u8"
-            )
-            block[..., 1], block[:, -1, 2] = user_word(Header(round=number, new_data=number == 1)), 1
-            blocks.append(block)
-        phase = Phase(np.concatenate(blocks, axis=1).reshape(-1, 3), answers=frames * rounds)
-        (trace,) = self._harness(Script([phase], self._patience))
+        return self.decode_rounds(llrs)[-1]
 
-        size = beats(code.payload_bits)
+    def decode_rounds(self, llrs: ArrayLike) -> list[Decoded]:
+        """Send the frames round by round, and return the answers to each round. It costs no more."""
+        code, values = self._code, np.asarray(llrs)
+        if values.ndim != 2 or values.dtype.kind not in "iu":
+            raise InputError(f"the LLRs are {values.dtype} {values.shape}, not integers [frames, symbols]")
+        frames, rounds, size = len(values), code.round_of(values.shape[1]), beats(code.payload_bits)
+        parts = np.split(values.astype(np.int64).clip(-128, 127), np.cumsum(code.lengths[: rounds - 1]), 1)
+        blocks = np.concatenate([_blocks(part, round) for round, part in enumerate(parts, 1)], axis=1)
+        phase = Phase(blocks.reshape(-1, 3), answers=frames * rounds)
+        (trace,) = self._harness(Script([phase], self._patience))
         if trace.trouble or len(trace.beats) != frames * rounds * size:
-            raise CheckError(
-                f"the receiver's Verilog failed: {trace.trouble or 'its answers have wrong lengths'}"
-            )
-        answers = trace.beats.reshape(frames, rounds, size, 4)[:, -1]
+            raise CheckError(f"the receiver's Verilog failed: {trace.trouble or 'wrong lengths'}")
+        answers = trace.beats.reshape(frames, rounds, size, 4)
+        return [self._decoded(answers[:, index]) for index in range(rounds)]
+
+    def _decoded(self, answers: NDArray[np.int64]) -> Decoded:
+        code = self._code
         payload = np.unpackbits(answers[..., 1].astype(np.uint8), 1, code.payload_bits, "little")
         ack = answers[:, -1, 2] & FLAG != 0
         message = code.crc.append(payload)
         message[~ack, code.payload_bits :] ^= 1
         return Decoded(payload, ack, message)
+
+
+def _blocks(llrs: NDArray[np.int64], round: int) -> Words:
+    """Return the beats [frames, n, 3] of one round's LLRs."""
+    data = data_words(np.pad(llrs, [(0, 0), (0, -llrs.shape[1] % BEAT)]), "rx")
+    blocks = np.zeros((*data.shape, 3), np.uint64)
+    blocks[..., 0], blocks[..., 1] = data, user_word(Header(round=round, new_data=round == 1))
+    blocks[:, -1, 2] = 1
+    return blocks

@@ -11,6 +11,8 @@ from polarharq.sim.rtl import Harness
 from polarharq.sim.script import Player
 from polarharq.sim.traffic import Traffic
 
+__all__ = ["Timing", "measure"]
+
 _MOST_BLOCKS = 10_000
 
 

@@ -111,6 +111,6 @@ def _library(name: str) -> Path:
     """Return one object of Verilator's run-time library, which all designs share."""
 
     def make(folder: Path) -> None:
-        _compile(folder, "library", [Path(f"{name}.cpp")], [*_FLAGS, "-O1"])
+        _compile(folder, "library", [Path(f"{name}.cpp")], [*_FLAGS, "-O0"])
 
     return cached("verilator", [*_toolchain(), name], make) / "library.o"

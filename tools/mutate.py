@@ -11,18 +11,20 @@ import sys
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from unittest import mock
 
 from polarharq.boards.yowasp import run_tool, tool_version
+from polarharq.hdl.program import Program
 from polarharq.model import CheckError, InputError, Spec, make_spec
 from polarharq.sim.cache import cached
-from polarharq.sim.library import random_library
+from polarharq.sim.library import Loadable, random_library
 from polarharq.sim.rtl import Harness, generated
 from polarharq.sim.scenarios import Scenarios
 from polarharq.sim.script import Player
 from polarharq.sim.timing import measure
 
-SMALL = {
+SMALL: dict[str, Any] = {
     "code": {"k": 20, "lengths": [32, 19, 9], "crc": "crc6"},
     "llr": {"channel_bits": 4, "internal_bits": 5, "fraction_bits": 0},
     "core": {"lanes": 4, "slots": 2, "processes": 3, "codes": 3, "max_length": 128, "max_steps": 64},
@@ -33,8 +35,14 @@ CODES = 150
 """To survive, a fault must get through runs of that many blocks, and then through that many codes."""
 
 EXPLAINED = {
-    r"control\.(blocks|results|flags|faults)\[(9|\d\d)\] stuck at 0": (
-        "no run counts that far; test_counters_carry_through_all_bits_and_wrap reads it as 1"
+    r"control\.(blocks|results|flags|faults)\[([89]|\d\d)\] stuck at 0": (
+        "has a test, test_counters_carry_through_all_bits_and_wrap, which reads this bit as 1"
+    ),
+    r"control\.reader\.rows?\[([6-9]|\d\d)\] stuck at 0": (
+        "changes nothing: no table has over 64 rows, and a damaged count fails the checksum anyway"
+    ),
+    r"loader\.step_1\[[0-3]\] inverted": (
+        "changes nothing: it is an address bit of the store, inverted for the write as for the read"
     ),
 }
 """Survivors, each with the test that catches it or the reason why it changes nothing."""
@@ -100,12 +108,22 @@ def seed_faults(spec: Spec, top: str, count: int, seed: int) -> tuple[list[Fault
     return faults, text.replace("wire [15:0] fault;", switch)
 
 
+def _far_library(spec: Spec, top: str) -> list[Loadable]:
+    """Return codes moved to the upper half of the send table; on their own, they fill another one first."""
+
+    def padded(tables: dict[str, list]) -> Program:
+        return Program(tables | {"send": tables["send"] + [{}] * (SMALL["core"]["max_steps"] // 2)})
+
+    with mock.patch("polarharq.hdl.program.Program", padded):
+        return random_library(spec, top, 8)
+
+
 class Checks:
     """What the test suite asks of a core: the model's answers to random traffic, and exact cycle counts."""
 
     def __init__(self, spec: Spec, top: str, sound: Player) -> None:
         self._spec, self._top, self._timing = spec, top, measure(spec, top, sound)
-        library = random_library(spec, top, CODES)
+        library = random_library(spec, top, CODES) + _far_library(spec, top)
         self._runs = [Scenarios(spec, top, seed, library) for seed in range(len(RUNS) + 1)]
         for scenarios, blocks in zip(self._runs, RUNS, strict=False):
             scenarios.fuzz(blocks)

@@ -4,7 +4,6 @@ import argparse
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterator
 
 from polarharq.model import CheckError, InputError, Spec, load_spec, make_spec
 from polarharq.sim.library import random_library
@@ -24,22 +23,22 @@ WIDE = {
     "llr": {"channel_bits": 8, "internal_bits": 9, "fraction_bits": 3},
     "core": {"lanes": 64, "processes": 16, "codes": 16, "max_length": 512, "max_steps": 512},
 }
+# spec, core: its share of the blocks
+MIX = {
+    ("table1", "rx"): 0.4,
+    ("table1", "tx"): 0.1,
+    ("narrow", "rx"): 0.2,
+    ("narrow", "tx"): 0.1,
+    ("wide", "rx"): 0.1,
+    ("wide", "tx"): 0.05,
+    ("nr1024", "rx"): 0.025,
+    ("table1", "decoder"): 0.025,
+}
 
 
-def plan(args: argparse.Namespace) -> Iterator[tuple[Spec, str, float]]:
-    """Yield each core with its share of the blocks."""
-    if args.spec:
-        tops = args.top or ["rx", "tx"]
-        yield from ((load_spec(args.spec), top, 1 / len(tops)) for top in tops)
-        return
-    table1, narrow, wide = load_spec("table1"), make_spec(NARROW, "narrow"), make_spec(WIDE, "wide")
-    yield from [(table1, "rx", 0.4), (table1, "tx", 0.1), (narrow, "rx", 0.2), (narrow, "tx", 0.1)]
-    yield from [
-        (wide, "rx", 0.1),
-        (wide, "tx", 0.05),
-        (load_spec("nr1024"), "rx", 0.025),
-        (table1, "decoder", 0.025),
-    ]
+def find_spec(name: str) -> Spec:
+    tables = {"narrow": NARROW, "wide": WIDE}.get(name)
+    return make_spec(tables, name) if tables else load_spec(name)
 
 
 def soak(spec: Spec, top: str, blocks: int, seed: int) -> tuple[int, Counter[str]]:
@@ -60,18 +59,20 @@ def soak(spec: Spec, top: str, blocks: int, seed: int) -> tuple[int, Counter[str
 
 def main(argv: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("spec", nargs="?", help="one spec (default: a mix of four)")
+    parser.add_argument("spec", nargs="?", help="one spec, or narrow or wide (default: a mix of four)")
     parser.add_argument("--blocks", type=int, default=1_000_000, help="in all (default: a million)")
     parser.add_argument(
         "--top", action="append", choices=("rx", "tx", "decoder"), help="with a spec (default: rx, tx)"
     )
     parser.add_argument("--seed", type=int, default=0, help="of the first run")
     args = parser.parse_args(argv)
+    tops = args.top or ["rx", "tx"]
+    shares = {(args.spec, top): 1 / len(tops) for top in tops} if args.spec else MIX
     total, seen = 0, Counter[str]()
     try:
-        for spec, top, share in plan(args):
-            start = time.monotonic()
-            done, features = soak(spec, top, round(share * args.blocks), args.seed)
+        for (name, top), share in shares.items():
+            spec, start = find_spec(name), time.monotonic()
+            done, features = soak(spec, top, max(1, round(share * args.blocks)), args.seed)
             total, seen = total + done, seen + features
             print(
                 f"{spec.name:<8} {top:<8} {done:>9,} blocks in {time.monotonic() - start:.0f} s", flush=True

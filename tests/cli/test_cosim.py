@@ -17,7 +17,6 @@ slots = 2
 processes = 2
 loadable = false
 """
-QUICK = ["--simulator", "icarus", "--no-timing"]
 
 
 @pytest.fixture(autouse=True)
@@ -43,11 +42,11 @@ def test_llrs_from_a_file(capsys, width, options, blocks):
     llrs = np.random.default_rng(0).normal(0, 4, (5, width))
     llrs[0, :2] = np.inf, -np.inf
     np.save("llrs.npy", llrs)
-    assert main(["cosim", "small.toml", "--llrs", "llrs.npy", "--top", "rx", *options, *QUICK]) == 0
+    assert main(["cosim", "small.toml", "--llrs", "llrs.npy", "--top", "rx", "--no-timing", *options]) == 0
     assert f"{blocks} answers compared, 0 mismatches" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("simulator", ["verilator", "icarus"])
+@pytest.mark.parametrize("simulator", ["verilator", pytest.param("icarus", marks=pytest.mark.icarus)])
 def test_a_mismatch_names_its_frame_and_seed_and_leaves_a_waveform(capsys, monkeypatch, folder, simulator):
     sound = simulators.generated
     monkeypatch.setattr(

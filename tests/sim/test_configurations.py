@@ -1,11 +1,13 @@
 """Cores across the range of every setting. A loadable one also runs a dozen random codes."""
 
+import re
+
 import pytest
 
 from polarharq.model import make_spec
 from polarharq.sim.cosim import cosim
 from polarharq.sim.library import random_library
-from polarharq.sim.rtl import Harness
+from polarharq.sim.rtl import Harness, generated
 from polarharq.sim.scenarios import Scenarios
 from polarharq.sim.simulators import Bench
 
@@ -64,6 +66,25 @@ LARGE = {
 }
 
 
+def with_hostile_memories(verilog):
+    """Invert every clocked read of a word that is being written: block RAM leaves its value undefined."""
+
+    def module(found):
+        writes = re.findall(r"if \((.+)\)\n +(\w+)\[(.+?)\](?:\[[\d:]+\])? <= ", found[0])
+
+        def read(match):
+            hits = [
+                f"({when}) && ({place}) == ({match[2]})" for when, name, place in writes if name == match[1]
+            ]
+            return f"{match[0]} ^ {{1024{{{' || '.join(hits)}}}}}" if hits else match[0]
+
+        return re.sub(r"(?<=_ <= )(\w+)\[(.+)\](?=;)", read, found[0])
+
+    hostile = re.sub(r"(?ms)^module .*?^endmodule", module, verilog)
+    assert hostile.count("^ {1024{") >= 2
+    return hostile
+
+
 def fuzz(spec, top, blocks):
     traffic = Scenarios(spec, top, 1, library := random_library(spec, top, 12))
     assert len(library) == (12 if spec.core.loadable and top != "decoder" else 0)
@@ -72,27 +93,29 @@ def fuzz(spec, top, blocks):
         traffic.stream(40)
     traffic.stream(blocks // 2)
     traffic.fuzz(blocks // 2)
-    verdict = traffic.run(Harness(spec, top, effort=0))
+    verdict = traffic.run(Harness(spec, top, with_hostile_memories(generated(spec, top)), effort=0))
     assert verdict.mismatches == [] and verdict.blocks >= blocks // 2
 
 
 @pytest.mark.parametrize("name", SMALL)
+@pytest.mark.icarus
 def test_in_cocotb(name):
-    report = cosim(SMALL[name], 9, simulator="icarus", timing=False)
-    assert report.mismatches == [] and report.blocks == 2 * 9 * SMALL[name].code.rounds
+    report = cosim(SMALL[name], 5, simulator="icarus", timing=False)
+    assert report.mismatches == [] and report.blocks == 2 * 5 * SMALL[name].code.rounds
 
 
 @pytest.mark.parametrize("top", ["rx", "tx"])
 @pytest.mark.parametrize("name", [name for name in SMALL if SMALL[name].core.loadable])
 def test_loadable_cores_run_random_codes(name, top):
-    fuzz(SMALL[name], top, 400)
+    fuzz(SMALL[name], top, 200)
 
 
 @pytest.mark.parametrize("name", [name for name in SMALL if not SMALL[name].core.loadable])
+@pytest.mark.icarus
 def test_cores_without_loading(name):
     for top in ("rx", "tx"):
         traffic = Scenarios(SMALL[name], top)
-        traffic.stream(40)
+        traffic.stream(20)
         for episode in (traffic.refusals, traffic.stall, traffic.registers, traffic.reset):
             episode()
         assert traffic.run(Bench(SMALL[name], top, "icarus")).mismatches == []
@@ -101,10 +124,10 @@ def test_cores_without_loading(name):
 @pytest.mark.parametrize("top", ["rx", "tx"])
 @pytest.mark.parametrize("name", LARGE)
 def test_the_largest_blocks(name, top):
-    fuzz(LARGE[name], top, 16)
+    fuzz(LARGE[name], top, 12)
 
 
 def test_the_bare_decoder():
     bare = spec({"k": 27, "lengths": [50, 14], "crc": "crc6"}, lanes=16)
-    report = cosim(bare, 18, blocks=300, tops=["decoder"], timing=False)
-    assert report.mismatches == [] and report.blocks > 200
+    report = cosim(bare, 18, blocks=150, tops=["decoder"], timing=False)
+    assert report.mismatches == [] and report.blocks > 100

@@ -32,7 +32,7 @@ def mismatches(verilog, frames=4, simulator="icarus", **options):
     return report.mismatches
 
 
-@pytest.mark.parametrize("simulator", ["verilator", "icarus"])
+@pytest.mark.parametrize("simulator", ["verilator", pytest.param("icarus", marks=pytest.mark.icarus)])
 def test_a_core_that_saturates_a_bit_too_early_is_caught(simulator):
     narrow = generated(make_spec(TABLES | {"llr": {"internal_bits": 5}}), "rx")
     found = mismatches({"rx": narrow}, 45, simulator)
@@ -52,11 +52,13 @@ def test_a_core_that_saturates_a_bit_too_early_is_caught(simulator):
         ("tx", "m_axis_tvalid", "& 1'b0", "hung"),
     ],
 )
+@pytest.mark.icarus
 def test_a_broken_port_is_caught(top, port, change, complaint):
     assert any(complaint in line for line in mismatches(broken(top, port, change)))
 
 
 @pytest.mark.parametrize(("change", "complaint"), [("^ 32'h100", "access"), ("^ 1'bx", "gave up")])
+@pytest.mark.icarus
 def test_a_wrong_register_is_caught(change, complaint):
     assert any(complaint in line for line in mismatches(broken("tx", "s_axil_rdata", change), blocks=200))
 

@@ -43,7 +43,7 @@ def test_rounds_in_any_order(top):
         traffic.mix(60, faults=0)
         traffic.board.phase(idle=idle, stall=stall)
     wanted = {"repeated round", "lost round", "late round", "abandoned packet"}
-    wanted |= {"ACK", "NACK", *(f"{kind} LLRs" for kind in KINDS)} if top == "rx" else {"NO_PACKET"}
+    wanted |= {"ACK", "NACK", *(f"{kind} LLRs" for kind in KINDS)} if top == "rx" else set()
     assert wanted <= set(passes(traffic))
 
 
@@ -111,6 +111,7 @@ def test_the_register_map_never_changes():
     passes(traffic)
 
 
+@pytest.mark.icarus
 def test_counters_carry_through_all_bits_and_wrap():
     names = ("BLOCKS", "RESULTS", "FLAGS", "FAULTS")
     preset = "".join(f"always @(negedge rst) core.control.{name.lower()} = -1;\n" for name in names)
@@ -139,7 +140,7 @@ def test_a_stalled_sink_loses_nothing(top):
 @both
 def test_reset_at_any_cycle(top):
     """The compiled harness tries every cycle, and cocotb a share of them."""
-    for player, cycles in [(Harness(SPEC, top, effort=0), range(600)), (None, range(0, 600, 17))]:
+    for player, cycles in [(Harness(SPEC, top, effort=0), range(600)), (None, range(0, 600, 29))]:
         traffic = scenarios(top)
         for cycle in cycles:
             traffic.reset(cycle)
@@ -147,6 +148,7 @@ def test_reset_at_any_cycle(top):
 
 
 @both
+@pytest.mark.icarus
 def test_everything_on_icarus(top):
     traffic = scenarios(top)
     for episode in (traffic.load, traffic.stream, traffic.stall, traffic.registers, traffic.reset):

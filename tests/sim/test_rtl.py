@@ -26,6 +26,12 @@ def test_wide_integers_saturate_in_any_memory_order():
     )
 
 
+def test_one_call_gives_every_round():
+    llrs = np.random.default_rng(1).integers(-15, 16, (5, 579))
+    for got, width in zip(RtlDecoder(TABLE1).decode_rounds(llrs), (256, 384, 579), strict=True):
+        assert np.array_equal(got.payload, decode_quantized(TABLE1.code, llrs[:, :width]).payload)
+
+
 def test_no_frames_give_no_payloads():
     assert RtlDecoder(TABLE1).decode(np.zeros((0, 384), np.int8)).payload.shape == (0, 176)
 
@@ -40,7 +46,8 @@ def test_bad_llrs_are_refused(llrs, cause):
 
 
 def test_simulate_shows_the_gain_of_extension_in_the_rtl():
-    extension = make_spec({"code": {"k": 192, "lengths": [256, 128, 195], "scheme": "extension"}})
+    code = {"k": 192, "lengths": [256, 128, 195], "scheme": "extension"}
+    extension = make_spec({"code": code, "core": {"lanes": 8, "loadable": False}})
     errors = []
     for spec in (TABLE1, extension):
         run = simulate(
