@@ -144,7 +144,7 @@ def draw(rows: list[Row], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", metavar="TEXT", help="print just the rows whose description holds TEXT")
-    parser.add_argument("--jobs", type=int, default=2, help="builds at a time (default: 2)")
+    parser.add_argument("--jobs", type=int, default=1, help="builds at a time (default: 1)")
     args = parser.parse_args()
     chosen = [design for design in designs() if (args.only or "") in str(design)]
     if not chosen:
