@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,10 +71,13 @@ def _rtl_decoder(spec: Spec, codec: Codec) -> Decoder:
     from polarharq.sim.rtl import RtlDecoder
 
     core = RtlDecoder(spec)
+    # The core answers every round on its way to the last, so one run serves all rounds of a batch.
+    rounds_of = lru_cache(1)(
+        lambda data, frames: core.decode_rounds(np.frombuffer(data, np.int8).reshape(-1, frames).T)
+    )
 
     def decode(llrs: NDArray[np.float32], round: int) -> tuple[Bits, NDArray[np.bool_]]:
-        quantized = spec.llr.quantize(llrs[: codec.ends[round - 1]].T)
-        decoded = core.decode(np.ascontiguousarray(quantized, np.int8))
+        decoded = rounds_of(spec.llr.quantize(llrs).tobytes(), llrs.shape[1])[round - 1]
         return np.ascontiguousarray(decoded.payload.T, np.uint8), np.array(decoded.ack, bool)
 
     return decode

@@ -4,14 +4,14 @@ import pytest
 from polarharq.model import load_spec, make_spec
 from polarharq.sim.timing import Timing, measure, period
 
-BARE = {"code": {"k": 128, "lengths": [256], "crc": "none"}, "core": {"lanes": 16}}
+BARE = {"code": {"k": 128, "lengths": [256], "crc": "none", "construction": "nr"}, "core": {"lanes": 16}}
 
 # spec, core: sustained cycles per frame, and latency, for each round
 CYCLES = {
     ("table1", "rx"): Timing((47, 83, 132), (460, 756, 1204)),
     ("table1", "tx"): Timing((36, 19, 49), (125, 71, 113)),
     ("nr1024", "rx"): Timing((169,), (1523,)),
-    ("bare", "decoder"): Timing((79,), (711,)),
+    ("bare", "decoder"): Timing((78,), (703,)),
 }
 
 
