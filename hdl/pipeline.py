@@ -34,7 +34,7 @@ class Line:
     """A value that exists in one stage of a pipeline; `line[stage]` is its copy in a later one."""
 
     def __init__(self, m: Module, value: ValueLike, name: str, stage: int = 0, control: bool = False) -> None:
-        self._m, self._name, self._first, self._control = m, name, stage, control
+        self._name, self._first, self._control = name, stage, control
         self._copies = [value]
         # The registers live apart, so that a copy first asked for under `m.If` is still unconditional.
         self._registers = Module()
