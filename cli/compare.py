@@ -7,7 +7,8 @@ Each combination of the widths is measured against float min-sum on AWGN, in eve
 import argparse
 import json
 
-from polarharq.cli.sweep import add_run_arguments, parse_count, parse_range
+from .arguments import add_spec
+from .sweep import add_run_arguments, check_outputs, parse_count, parse_range
 
 
 def _parse_widths(text: str) -> list[int]:
@@ -16,7 +17,7 @@ def _parse_widths(text: str) -> list[int]:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("spec", metavar="SPEC")
+    add_spec(parser)
     for name, default in ("channel", "4:6"), ("internal", "4:7"), ("fraction", "0:2"):
         text = f"a range, or values with commas between (default: {default})"
         parser.add_argument(f"--{name}-bits", type=_parse_widths, default=default, metavar="A:B", help=text)
@@ -31,14 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from polarharq.model import load_spec
     from polarharq.sim import compare
-    from polarharq.sim.plots import check_plot_path
-    from polarharq.sim.results import check_results_path
 
     spec = load_spec(args.spec)
-    if args.output:
-        check_results_path(args.output)
-    if args.plot:
-        check_plot_path(args.plot)
+    check_outputs(args, args.spec)
     comparison = compare(
         spec,
         channel_bits=args.channel_bits,

@@ -4,9 +4,9 @@ import argparse
 import json
 import sys
 
-from .arguments import add_spec, refuse_overwriting
+from .arguments import add_spec
 from .port import add_port, open_board, show_progress
-from .sweep import parse_count, parse_range
+from .sweep import add_outputs, check_outputs, parse_count, parse_range
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,9 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, metavar="S", help="decides all payloads and noise")
     add("--stop-at-ack", action="store_true", help="end a packet at its first ACK, not after its last round")
     add("--check", action="store_true", help="compare every count with the Python model, which is slow")
-    add("-o", "--output", metavar="OUT", help="a .csv or .json file")
-    add("--plot", metavar="P", help="a .png, .svg or .pdf file")
-    add("--json", action="store_true", help="print JSON instead of tables")
+    add_outputs(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -34,15 +32,9 @@ def run(args: argparse.Namespace) -> int:
     from polarharq.boards.virtual import virtual_board
     from polarharq.model import load_spec
     from polarharq.sim import Interrupted, plot
-    from polarharq.sim.plots import check_plot_path
-    from polarharq.sim.results import check_results_path
 
-    refuse_overwriting(args.output, args.spec, args.built_for)
     spec = load_spec(args.spec)
-    if args.output:
-        check_results_path(args.output)
-    if args.plot:
-        check_plot_path(args.plot)
+    check_outputs(args, args.spec, args.built_for)
     if args.max_frames is None:
         args.max_frames = 2000 if virtual_board(args.port) else 10**6
     options = {name: getattr(args, name) for name in ("errors", "max_frames", "seed", "stop_at_ack", "check")}

@@ -7,11 +7,12 @@ import argparse
 import json
 import sys
 
-from polarharq.cli.sweep import add_run_arguments, parse_count, parse_range
+from .arguments import add_spec
+from .sweep import add_run_arguments, check_outputs, parse_count, parse_range
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("spec", metavar="SPEC")
+    add_spec(parser)
     axis = parser.add_mutually_exclusive_group(required=True)
     for name, text in (
         ("--esn0", "Es/N0 in dB: a range with both ends, or a single value"),
@@ -51,11 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from polarharq.model import load_spec
     from polarharq.sim import Interrupted, plot, simulate
-    from polarharq.sim.plots import check_plot_path
 
     spec = load_spec(args.spec)
-    if args.plot:
-        check_plot_path(args.plot)
+    check_outputs(args, args.spec)
     status = 0
     try:
         results = simulate(

@@ -3,6 +3,8 @@
 import argparse
 from decimal import Decimal
 
+from .arguments import refuse_overwriting
+
 MAX_POINTS = 1000
 
 
@@ -40,6 +42,22 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="decides all payloads and noise")
     parser.add_argument("--workers", type=int, metavar="W", help="processes (default: one a core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add_outputs(parser)
+
+
+def add_outputs(parser: argparse.ArgumentParser) -> None:
+    """Where the results of a sweep go."""
     parser.add_argument("-o", "--output", metavar="OUT", help="a .csv or .json file")
     parser.add_argument("--plot", metavar="P", help="a .png, .svg or .pdf file")
     parser.add_argument("--json", action="store_true", help="print JSON instead of tables")
+
+
+def check_outputs(args: argparse.Namespace, *inputs: str | None) -> None:
+    """Refuse, before a long run, an output that cannot be written or is one of the command's `inputs`."""
+    from polarharq.sim.plots import check_plot_path
+    from polarharq.sim.results import check_results_path
+
+    for output, check in (args.output, check_results_path), (args.plot, check_plot_path):
+        if output:
+            refuse_overwriting(output, *inputs)
+            check(output)

@@ -10,7 +10,7 @@ import pytest
 
 from polarharq.cli import main
 from polarharq.cli.sweep import parse_range
-from polarharq.model import load_spec
+from polarharq.model import load_spec, save_code
 from polarharq.sim import load_results, simulate
 
 
@@ -91,6 +91,16 @@ def test_bad_input_gives_one_line_and_loses_nothing(tmp_path, capsys, words, cau
     [line] = capsys.readouterr().err.splitlines()
     assert cause in line
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"out.csv": "precious"}
+
+
+@pytest.mark.parametrize("command", ["simulate --esn0 0", "compare", "run --port sim --esn0 0"])
+def test_results_never_replace_the_code_file(tmp_path, capsys, command):
+    save_code(load_spec("table1"), "code.json")
+    before = (tmp_path / "code.json").read_bytes()
+    name, *options = command.split()
+    assert main([name, "code.json", *options, "-o", "./code.json"]) == 2
+    assert "uses this file already" in capsys.readouterr().err
+    assert (tmp_path / "code.json").read_bytes() == before
 
 
 def test_ctrl_c_keeps_the_counts_and_resume_finishes_them(tmp_path):
