@@ -38,7 +38,7 @@ class Kernel(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         a, b, order = self.a.magnitude, self.b.magnitude, self.order
-        # Three carry chains side by side keep the path at one chain and two LUTs.
+        # Three carry chains side by side keep the path at one chain and a few LUTs.
         total, a_less_b, b_less_a = (
             wire(m, a + b, "total"),
             wire(m, a - b, "a_less_b"),
