@@ -1,7 +1,7 @@
 """The boards, and the core settings that suit each."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from amaranth.build import Platform
@@ -9,7 +9,8 @@ from amaranth_boards.ecp5_5g_evn import ECP55GEVNPlatform
 from amaranth_boards.icebreaker import ICEBreakerPlatform
 from amaranth_boards.ulx3s import ULX3S_25F_Platform, ULX3S_85F_Platform
 
-from polarharq.model import CoreSettings, InputError, Spec
+from polarharq.model import InputError, Spec
+from polarharq.model.spec import stated_core
 from polarharq.model.values import hint
 
 # Caps on the open settings, tried in turn when a design does not fit.
@@ -40,8 +41,7 @@ class Board:
 
     def choices(self, spec: Spec) -> list[Spec]:
         """The spec with this board's settings wherever it has none of its own, then ever smaller ones."""
-        defaults = asdict(CoreSettings())
-        stated = spec.core_keys | {key for key, value in asdict(spec.core).items() if value != defaults[key]}
+        stated = stated_core(spec)
         core = replace(spec.core, **{key: value for key, value in self.core.items() if key not in stated})
         cores = [core]
         for caps in _SMALLER:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polarharq.model import Spec, decode_quantized, encode
+from polarharq.model.harq import beats
 from polarharq.model.values import whole
 
 from .alias import draw
@@ -52,13 +53,13 @@ def model_trial(spec: Spec, trial: Trial) -> Tally:
     tally = {counter: [0] * code.rounds for counter in Counter}
 
     def new_packet() -> _Packet:
-        octets = (source.take(-(-code.payload_bits // 8)) >> 56).astype(np.uint8)
+        octets = (source.take(beats(code.payload_bits)) >> 56).astype(np.uint8)
         payload = np.unpackbits(octets, bitorder="little")[: code.payload_bits]
         return _Packet(payload, encode(code, payload[None])[0])
 
     def send_round(packet: _Packet) -> None:
         start, length = sum(code.lengths[: len(packet.llrs)]), code.lengths[len(packet.llrs)]
-        numbers = np.stack([generator.take(-(-length // 8)) for generator in noise], axis=1)
+        numbers = np.stack([generator.take(beats(length)) for generator in noise], axis=1)
         drawn = draw(trial.table, numbers.astype("<u8").view("<u4").ravel()[:length], spec.llr)
         packet.llrs.append(np.where(packet.coded[start : start + length], -drawn, drawn))
 

@@ -3,10 +3,10 @@
 import argparse
 import dataclasses
 import json
-import sys
 from typing import TYPE_CHECKING
 
 from .arguments import add_llr_options, add_spec, llr_file
+from .port import show_progress
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
         tops=list(dict.fromkeys(args.top or ["rx", "tx"])),
         timing=not args.no_timing,
         waves=args.waves,
-        progress=lambda line: print(line, file=sys.stderr, flush=True),
+        progress=show_progress,
     )
     if args.json:
         _print_json(report, args)

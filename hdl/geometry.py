@@ -4,12 +4,12 @@ import zlib
 from typing import Any
 
 from amaranth.lib import data
-from amaranth.utils import ceil_log2, exact_log2
+from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler import leaf_width
 from polarharq.hdl.ports import USER
 from polarharq.hdl.program import LARGEST_BLOCK, MESSAGE_WORD, compile_code
-from polarharq.model.code import Code
+from polarharq.model.code import Code, covering_length
 from polarharq.model.errors import InputError
 from polarharq.model.harq import BEAT
 from polarharq.model.spec import Spec
@@ -22,10 +22,6 @@ _UNITS = {
     "block": "bits in a block",
     "words": "stored words",
 }
-
-
-def _power_of_two(size: int) -> int:
-    return 1 << ceil_log2(size)
 
 
 def _struct(**fields: Any) -> data.StructLayout:
@@ -82,10 +78,10 @@ class Geometry:
     def _widened(self) -> dict[str, int]:
         core, needs = self.spec.core, self.program.needs
         blocks = self.spec.code.blocks(self.spec.code.rounds)
-        length = core.max_length or _power_of_two(max(needs["length"], sum(len(b.inputs) for b in blocks)))
-        words = max(_power_of_two(needs["words"]), length // (MESSAGE_WORD if self.top == "tx" else BEAT))
+        length = core.max_length or covering_length(max(needs["length"], sum(len(b.inputs) for b in blocks)))
+        words = max(covering_length(needs["words"]), length // (MESSAGE_WORD if self.top == "tx" else BEAT))
         steps = {
-            name: core.max_steps or _power_of_two(max(len(rows) * 5 // 4, length // 4, 64))
+            name: core.max_steps or covering_length(max(len(rows) * 5 // 4, length // 4, 64))
             for name, rows in self.program.tables.items()
         }
         rounds = core.max_rounds or max(needs["rounds"], 4)

@@ -15,7 +15,7 @@ from polarharq.model.polar import FROZEN, Block
 TOPS = ("rx", "tx", "decoder")
 LARGEST_BLOCK = 4096
 MESSAGE_WORD = 32
-"""Bits in a word of the transmitter's message store: word 0 holds the CRC, the payload follows."""
+"""Bits in a word of the transmitter's message store: word 0 holds the widest CRC, the payload follows."""
 
 
 @dataclass
@@ -48,8 +48,6 @@ def compile_code(code: Code, top: str, lanes: int) -> Program:
         raise InputError(
             f"scheme {code.scheme!r} is a baseline for simulation; the cores run pcp and extension"
         )
-    if code.crc.width > MESSAGE_WORD:
-        raise InputError(f"the CRC has {code.crc.width} bits, but the cores take at most {MESSAGE_WORD}")
     rounds = 1 if top == "decoder" else code.rounds
     sizes = [len(block.inputs) for number in range(1, rounds + 1) for block in code.blocks(number)]
     for size in sizes:

@@ -81,11 +81,15 @@ def load_spec(source: str | os.PathLike[str]) -> Spec:
         return make_spec(tables, path.stem, path.parent)
 
 
+def stated_core(spec: Spec) -> dict[str, Any]:
+    """Return the core settings that the user stated or that differ from the defaults; the rest are open."""
+    defaults = asdict(CoreSettings())
+    return {key: v for key, v in asdict(spec.core).items() if key in spec.core_keys or v != defaults[key]}
+
+
 def spec_to_json(spec: Spec) -> dict[str, Any]:
     """Return the contents of a spec's code file. Core settings that were left open stay open."""
-    defaults = asdict(CoreSettings())
-    core = {key: v for key, v in asdict(spec.core).items() if key in spec.core_keys or v != defaults[key]}
-    return {**code_to_json(spec.code), "name": spec.name, "llr": asdict(spec.llr), "core": core}
+    return {**code_to_json(spec.code), "name": spec.name, "llr": asdict(spec.llr), "core": stated_core(spec)}
 
 
 def save_code(spec: Spec, path: str | os.PathLike[str]) -> None:

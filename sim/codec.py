@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from polarharq.model import Code, LlrFormat
 from polarharq.model.polar import FROZEN, Bits, Block, Indices
+from polarharq.model.sc import first_occurrences
 from polarharq.sim.batch import kernel, widest_vectors, zeros
 from polarharq.sim.sc_kernel import decode_block, divide, encode_block, load_block
 
@@ -26,7 +27,7 @@ class Codec:
         self.ends = list(accumulate(code.lengths))
         self.blocks = [code.blocks(round) for round in range(1, code.rounds + 1)]
         self.longest = max(len(block.inputs) for blocks in self.blocks for block in blocks)
-        self.new_before = [_count_new_bits(blocks, code.k) for blocks in self.blocks]
+        self.new_before = [_count_new_bits(blocks) for blocks in self.blocks]
         self._scratch: dict[tuple[str, DTypeLike], NDArray] = {}
         self.work = self.scratch("work", self.longest, np.uint8)
         self._coded = zeros(self.ends[-1], frames, np.uint8)
@@ -73,15 +74,12 @@ def _quantize(real: NDArray[f32], scale: f32, limit: f32, out: NDArray) -> None:
         out[i] = np.int32(value if value > -limit else -limit)
 
 
-def _count_new_bits(blocks: tuple[Block, ...], k: int) -> list[Indices]:
+def _count_new_bits(blocks: tuple[Block, ...]) -> list[Indices]:
     """For each block and each p, the inputs before p that hold a message bit for the first time."""
-    seen, counts = np.zeros(k, bool), []
-    for block in blocks:
-        indices, first = np.unique(block.inputs, return_index=True)
-        indices, first = indices[indices != FROZEN], first[indices != FROZEN]
-        counts.append(np.cumsum(np.bincount(first[~seen[indices]] + 1, minlength=len(block.inputs) + 1)))
-        seen[indices] = True
-    return counts
+    inputs = np.concatenate([block.inputs for block in blocks])
+    new = first_occurrences(inputs) & (inputs != FROZEN)
+    ends = np.cumsum([len(block.inputs) for block in blocks])
+    return [np.cumsum(np.append(0, own)) for own in np.split(new, ends[:-1])]
 
 
 class ScDecoder:
