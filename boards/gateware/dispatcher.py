@@ -7,7 +7,8 @@ from amaranth import Cat, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from polarharq.boards.gateware.framing import PACKET, ReplyBuffer, RequestBuffer
+from polarharq.boards.gateware.framing import ReplyBuffer, RequestBuffer
+from polarharq.boards.gateware.playback import PACKET
 from polarharq.boards.gateware.uart import Uart
 from polarharq.boards.protocol import HELLO, Endpoint
 

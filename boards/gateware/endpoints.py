@@ -5,6 +5,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from polarharq.boards.gateware.dispatcher import ENDPOINT
+from polarharq.boards.gateware.playback import play
 from polarharq.boards.protocol import WRITE
 from polarharq.hdl.lib.pipeline import Ram
 from polarharq.hdl.lib.ports import AXI_LITE, BIT_STREAM
@@ -19,29 +20,14 @@ class ConstantEndpoint(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        rom, address = Ram(8, len(self._reply), self._reply), Signal(range(len(self._reply)))
+        rom, playing = Ram(8, len(self._reply), self._reply), Signal()
         m.submodules.rom = rom.memory
-        m.d.sync += [
-            self.o.p.data.eq(rom.read(m, address)),
-            self.o.p.last.eq(address == len(self._reply) - 1),
-        ]
-        with m.FSM():
-            with m.State("LISTEN"):  # Wait for the request's end.
-                m.d.comb += self.i.ready.eq(1)
-                m.d.sync += address.eq(0)
-                with m.If(self.i.valid & self.i.p.last):
-                    m.next = "FETCH"
-            with m.State("FETCH"):  # Wait for the memory, and for the register after it.
-                m.next = "LATCH"
-            with m.State("LATCH"):
-                m.next = "SEND"
-            with m.State("SEND"):
-                m.d.comb += self.o.valid.eq(1)
-                with m.If(self.o.ready & self.o.p.last):
-                    m.next = "LISTEN"
-                with m.Elif(self.o.ready):
-                    m.d.sync += address.eq(address + 1)
-                    m.next = "FETCH"
+        m.d.comb += self.i.ready.eq(~playing)
+        with m.If(self.i.valid & self.i.p.last):
+            m.d.sync += playing.eq(1)
+        ended = play(m, rom, len(self._reply) - 1, playing, self.o)
+        with m.If(ended):
+            m.d.sync += playing.eq(0)
         return m
 
 

@@ -1,14 +1,13 @@
 """Frames on the chip: one buffer that checks a request before use, and one that can repeat a reply."""
 
 from amaranth import Module, Mux, Signal
-from amaranth.lib import data, stream, wiring
+from amaranth.lib import stream, wiring
 from amaranth.lib.crc.catalog import CRC16_GENIBUS
 from amaranth.lib.wiring import In, Out
 
+from polarharq.boards.gateware.playback import PACKET, play
 from polarharq.boards.protocol import CHECK_BYTES, ESCAPE, FLAG, FLIP, HEADER_BYTES
 from polarharq.hdl.lib.pipeline import Ram
-
-PACKET = stream.Signature(data.StructLayout({"data": 8, "last": 1}))
 
 
 class RequestBuffer(wiring.Component):
@@ -35,7 +34,8 @@ class RequestBuffer(wiring.Component):
         byte = self.i.payload ^ Mux(escaped, FLIP, 0)
         buffer.write(m, address, byte, crc.valid)
         m.d.comb += crc.data.eq(byte)
-        m.d.sync += [self.o.p.data.eq(buffer.read(m, address)), self.o.p.last.eq(address == end)]
+        playing = Signal()
+        ended = play(m, buffer, end, playing, self.o)
 
         with m.FSM():
             with m.State("RESTART"):  # Forget the frame before.
@@ -47,24 +47,17 @@ class RequestBuffer(wiring.Component):
                 with m.If(self.i.payload == FLAG):
                     m.d.sync += [end.eq(address - CHECK_BYTES - 1), address.eq(0)]
                     with m.If(crc.match_detected & (address > HEADER_BYTES + CHECK_BYTES) & ~overflowed):
-                        m.next = "FETCH"
+                        m.next = "PASS"
                     with m.Else():
                         m.d.comb += self.damaged.eq(address != 0)
                         m.next = "RESTART"
                 with m.Elif((self.i.payload != ESCAPE) & ~overflowed):
                     m.d.comb += crc.valid.eq(1)
                     m.d.sync += address.eq(address + 1)
-            with m.State("FETCH"):  # Wait for the memory.
-                m.next = "LATCH"
-            with m.State("LATCH"):  # Block RAM is too slow for any logic to follow it in the same cycle.
-                m.next = "PASS"
-            with m.State("PASS"):  # Offer one byte of the request.
-                m.d.comb += self.o.valid.eq(1)
-                with m.If(self.o.ready & self.o.p.last):
+            with m.State("PASS"):  # Hand the request on.
+                m.d.comb += playing.eq(1)
+                with m.If(ended):
                     m.next = "RESTART"
-                with m.Elif(self.o.ready):
-                    m.d.sync += address.eq(address + 1)
-                    m.next = "FETCH"
         return m
 
 
