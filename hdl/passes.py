@@ -36,6 +36,12 @@ def turn_layout(geometry: Geometry) -> data.StructLayout:
     )
 
 
+def decision_layout(geometry: Geometry) -> data.StructLayout:
+    """The leaf that a pass decides, if a decision is `made`: its child, or if `fused` that one's left."""
+    fields = geometry.layouts["decode"].members
+    return struct(made=1, fused=1, level=fields["level"], frozen=fields["frozen"], known=1)
+
+
 def pass_layout(geometry: Geometry) -> data.StructLayout:
     """One pass. `owned` tells that the cycle has a slot, and `active` that the slot has a frame.
 
@@ -45,6 +51,7 @@ def pass_layout(geometry: Geometry) -> data.StructLayout:
     state = geometry.member_bits + geometry.group_bits + bool(geometry.lists)
     return struct(
         instruction=geometry.layouts["decode"],
+        decision=decision_layout(geometry),
         index=range(max(1, geometry.limits["block"] // (2 * geometry.lanes))),
         **turn_layout(geometry).members,
         source=state,
@@ -77,11 +84,11 @@ def state_count(geometry: Geometry) -> int:
 def stored_word(geometry: Geometry, now: Any) -> tuple[Value, Value]:
     """Return the word of places that a pass stores, and whether it stores one."""
     instruction = now.instruction
-    word, stores = instruction.place[exact_log2(geometry.leaf) :], instruction.leaf
+    word, stores = instruction.place[exact_log2(geometry.leaf) :], now.decision.made
     if geometry.limits["systematic"]:
         recodes = instruction.recode.any()
         part = Cat(instruction.recode[1:], now.index) & recodes.replicate(len(word))
-        word, stores = word | part[: len(word)], stores | recodes
+        word, stores = word | part[: len(word)], stores | now.active & recodes
     return word, stores
 
 

@@ -31,7 +31,14 @@ BUILT_IN: dict[str, dict[str, Any]] = {
     },
     "nr1024-wide": {
         "code": {"k": 512, "lengths": [1024], "crc": "none", "construction": "nr"},
-        "core": {"engines": 4, "input_beat": 16, "output_beat": 16, "codes": 1, "loadable": False},
+        "core": {
+            "lanes": 64,
+            "engines": 2,
+            "input_beat": 16,
+            "output_beat": 16,
+            "codes": 1,
+            "loadable": False,
+        },
     },
     "unrolled256": {"code": {"k": 192, "lengths": [256]}, "core": {"architecture": "unrolled"}},
 }

@@ -12,10 +12,9 @@ from statistics import median
 import loads
 from pages import DOCS, read_region, table, write_region
 
-from polarharq.boards import Report, synthesize_verilog
+from polarharq.boards import Report, synthesize
 from polarharq.model import CheckError, InputError, Spec, load_spec
 from polarharq.sim import timing
-from polarharq.sim.bench.harness import generated
 from polarharq.sim.report.plots import COLORS, MARKERS, figure
 
 PAGE, REGION = DOCS / "performance.md", "bench-hw"
@@ -85,9 +84,8 @@ def measure(design: Design) -> Row:
     def progress(line: str) -> None:
         print(f"{design}: {line}", file=sys.stderr, flush=True)
 
-    verilog, module = generated(design.spec, design.top), f"polarharq_{design.top}"
     reports = [
-        synthesize_verilog(verilog, module, design.device, seed=seed, progress=progress)
+        synthesize(design.spec, design.device, design.top, seed=seed, progress=progress)
         for seed in range(1, design.seeds + 1)
     ]
     return Row(design, reports, timing.measure(design.spec, design.top))

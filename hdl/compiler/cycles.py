@@ -3,14 +3,16 @@
 import math
 from typing import NamedTuple
 
+from polarharq.hdl.compiler.fusion import issued
 from polarharq.hdl.compiler.geometry import Geometry
 from polarharq.hdl.compiler.routing import Row
 from polarharq.hdl.compiler.schedule import passes
-from polarharq.hdl.compiler.stages import TURNS
+from polarharq.hdl.compiler.stages import TURNS, WRITTEN
 from polarharq.model.harq import beats
 
 _ADMISSION = 8  # cycles that the front spends on a block beside its steps
-_RECEIVER_STAGES = 37  # what the other pipelines add to a block's steps and passes, at its worst turn
+_RECEIVER_STAGES = WRITTEN + 24  # what the pipelines add to a block's steps and passes, at its worst turn
+_LIST_STAGES = 8  # the lookup of a path's ancestor, and the outbox
 _PACKET = 8  # cycles that the transmitter's front spends on a block beside its beats
 _TRANSMITTER_STAGES = 20
 
@@ -42,18 +44,15 @@ def _steps(rows: Row) -> int:
 
 def _receiver(geometry: Geometry, row: Row, first: bool) -> Cycles:
     total = announced = 0
-    for instruction in geometry.program.tables["decode"][row["decode"] :]:
+    for instruction in issued(geometry.program.tables["decode"][row["decode"] :], geometry.leaf):
         total += TURNS * passes(instruction, geometry.lanes)
         announced = total if instruction.get("announce") else announced
-        if instruction.get("end"):
-            break
     load, send = _steps(row["load"]), _steps(row["send"])
-    latency = load + announced + send + _RECEIVER_STAGES + geometry.limits["repeats"] + (geometry.engines > 1)
+    latency = load + announced + send + _RECEIVER_STAGES + geometry.limits["repeats"]
     if geometry.lists:  # the answer is whole in the outbox before it leaves
         code = geometry.spec.code
-        latency += 7 + beats(
-            code.k if geometry.top == "decoder" else code.payload_bits, geometry.target.given
-        )
+        bits = code.k if geometry.top == "decoder" else code.payload_bits
+        latency += _LIST_STAGES + beats(bits, geometry.target.given)
     engine = total / geometry.slots / geometry.engines
     return Cycles(max(load + _ADMISSION, engine, send, latency / geometry.tickets), latency)
 

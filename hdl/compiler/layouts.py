@@ -117,7 +117,7 @@ def _receiver(target: Target, limits: Mapping[str, int]) -> Layouts:
             sums=1,  # the left child is not rate-0
             since=levels,  # level of the latest leaf: smaller partial sums are stale
             leaf=1,
-            frozen=range(leaf + 1),  # inputs before the new ones, with the leaf in the top lanes
+            frozen=leaf.bit_length(),  # inputs before the new ones, the leaf in the top lanes; see `fusion`
             place=range(limits["length"]),
             announce=1,  # the sender may start
             end=1,

@@ -5,6 +5,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from polarharq.hdl.compiler.fusion import fuse
 from polarharq.hdl.compiler.list_schedule import ListSchedule
 from polarharq.hdl.compiler.routing import CONSTANT, Row, Sources, chunks, idle, route, route_words
 from polarharq.hdl.compiler.schedule import Schedule
@@ -29,6 +30,7 @@ def receive(program: Program, code: Code, number: int, target: Target) -> Row:
             each.program[-1]["announce"] = 1
     else:
         schedule.announce(send)
+    fuse(schedule.program, schedule.width)
     load = _load(code, number, schedule.bases, target)
     program.need(
         length=schedule.length,

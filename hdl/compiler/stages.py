@@ -8,7 +8,7 @@ TURNS = 8
 """Cycles between two passes of one frame, and so the most frames that can take turns."""
 RAM = 2
 """Cycles from a block RAM's address to its word, in the register behind it."""
-LEAF_LATENCY = 6
+LEAF_LATENCY = 7
 
 ISSUE = 0  # the instruction has reached its users
 FETCHED = ISSUE - 1  # it stands beside its block RAM
@@ -18,20 +18,21 @@ TURN = CURSOR - 1  # whose turn it is
 
 ADDRESS = ISSUE + 1  # where the parent's LLRs and the partial sums are
 READ = ADDRESS + 1  # the LLRs are read
-FLIP = READ + RAM  # the left half takes the signs of the partial sums
-COMPUTE = FLIP + 1  # f or g
+PARENT = READ + RAM  # they come from the frame, or from an inner node
+COMPARE = PARENT + 1  # their magnitudes are added and subtracted
+COMPUTE = COMPARE + 1  # f or g: the instruction and the partial sums choose among those results
 CHILD = COMPUTE + 1  # the child's LLRs go to their store, to the leaf, and to a list's judge
 DECIDED = CHILD + LEAF_LATENCY  # the leaf's codeword
 INPUTS = DECIDED + 1  # its inputs
 WRITTEN = INPUTS + 1  # their whole word is stored
 
-RECALL = ISSUE  # a word of decided bits is read, for known bits
-PICK = RECALL + RAM  # the crossbar picks from it
+RECALL = ISSUE + 1  # a word of decided bits is read, for known bits
+PICK = RECALL + RAM + 1  # it has come from its block RAM, and the crossbar picks from it
 GATHER = PICK + 1  # they join those gathered so far
 KNOWN = GATHER + 1  # the leaf's known bits are whole, and are transformed
 
 FEEDBACK = (WRITTEN - RECALL) // TURNS + 1
 """Instructions from a leaf to the first that can fetch its bits as known bits."""
 
-assert DECIDED == FLIP + TURNS, "a leaf's codeword must be there just when the frame's next pass needs it"
-assert KNOWN + 1 == COMPUTE, "known bits flip the child's signs as they are computed"
+assert DECIDED == COMPUTE + TURNS, "a leaf's codeword must be there just when the frame's next pass needs it"
+assert KNOWN + 1 == CHILD, "known bits must be there to flip the child's signs"

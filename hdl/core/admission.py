@@ -75,7 +75,7 @@ class Admission(wiring.Component):
         )
         code = user.code[: state["code"].width]
         recalled, other = Signal.like(block.held), Signal(reset_less=True)
-        m.d.comb += block.held.eq(Mux(user.flag | other, 0, recalled))
+        m.d.comb += block.held.eq(Mux(other, 0, recalled))
         this = register(m, Cat(user.round == number + 1 for number in range(rounds)), "this_round")
         inside = Signal(range(geometry.tickets + 1))
         fault = Signal.like(user.fault, reset_less=True)
@@ -103,7 +103,7 @@ class Admission(wiring.Component):
                     m.d.sync += self.admitted.eq(1)
                     m.next = "recall"
             with m.State("recall"):  # what the process holds of this packet
-                m.d.sync += [recalled.eq(stored.held), other.eq(stored.code != code)]
+                m.d.sync += [recalled.eq(stored.held), other.eq(user.flag | (stored.code != code))]
                 m.next = "judge"
             with m.State("judge"):
                 m.d.sync += draining.eq(1)

@@ -168,7 +168,9 @@ class Control(wiring.Component):
         in_table = address[4:] == table.address >> 6
         resident = register(m, in_table & values["RESIDENT"].bit_select(address[:4], 1), "resident")
         words = [Mux(hits[name], Value.cast(value), 0) for name, value in values.items()]
-        words.append(Mux(resident, fingerprints.peek(m, register(m, address, "address")), 0))
+        # The address stands a cycle before `arready` too, which gives the table a stage of its own.
+        fingerprint = Mux(resident, fingerprints.peek(m, register(m, address, "address")), 0)
+        words.append(register(m, fingerprint, "fingerprint"))
         mapped = Cat(*hits.values(), register(m, in_table, "in_table")).any()
         with m.If(asked):
             m.d.sync += [bus.rvalid.eq(1), bus.rresp.eq(Mux(mapped, 0, SLVERR)), bus.rdata.eq(any_of(words))]

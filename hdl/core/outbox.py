@@ -10,7 +10,7 @@ from polarharq.hdl.compiler.geometry import Geometry
 from polarharq.hdl.compiler.layouts import struct
 from polarharq.hdl.compiler.stages import RAM
 from polarharq.hdl.core.sender import in_order
-from polarharq.hdl.lib.pipeline import Ram, Skid, register
+from polarharq.hdl.lib.pipeline import Line, Ram, Skid
 from polarharq.hdl.lib.ports import USER
 
 
@@ -60,10 +60,9 @@ class Outbox(wiring.Component):
             m.d.comb += user.flag.eq(last & due.payload.passed & (due.payload.user.fault == 0))
         with m.If(advance & due.valid):
             m.d.sync += place.eq(Mux(last, 0, place + 1))
-        valid, rest = due.valid, Cat(last, user)
-        for _ in range(RAM):
-            valid = register(m, valid, "valid", control=True, enable=advance)
-            rest = register(m, rest, "rest", enable=advance)
-        data = answers.fetch(m, Cat(due.payload.ticket, place), "data", advance)
+        valid = Line(m, due.valid, "valid", control=True, enable=advance)[RAM]
+        rest = Line(m, Cat(last, user), "rest", enable=advance)[RAM]
+        # The RAM's word is undefined after power-up, and no port may show that.
+        data = Mux(valid, answers.fetch(m, Cat(due.payload.ticket, place), "data", advance), 0)
         m.d.comb += [skid.i.valid.eq(valid), skid.i.payload.eq(Cat(data, rest))]
         return m

@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.geometry import Geometry
 from polarharq.hdl.core.gatherer import Gatherer
-from polarharq.hdl.lib.pipeline import Ram, Skid
+from polarharq.hdl.lib.pipeline import Ram, Skid, one_hot
 from polarharq.hdl.passes import result_signature
 from polarharq.hdl.tables import Tables
 
@@ -27,11 +27,11 @@ def in_order(m: Module, marks: Value, o: Any, payload: Callable[[Value], Value])
     """Offer each ticket's `payload` on the stream `o`, in turn, once its bit of `marks` has pulsed."""
     ready, head = Signal(len(marks)), Signal(range(len(marks)))
     following = payload(head)
-    m.d.sync += ready.eq(ready | marks)
+    m.d.sync += ready.eq(ready & ~one_hot(head, len(marks), o.valid) | marks)
     with m.If(~o.valid):
         m.d.sync += [o.payload.eq(following), o.valid.eq(ready.bit_select(head, 1))]
     with m.Elif(o.ready):
-        m.d.sync += [o.valid.eq(0), ready.bit_select(head, 1).eq(0), head.eq(head + 1)]
+        m.d.sync += [o.valid.eq(0), head.eq(head + 1)]
 
 
 def send_order(m: Module, jobs: Ram, ticket: Value) -> Value:

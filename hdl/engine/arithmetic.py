@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux
+from amaranth import Cat, Module, Mux, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from polarharq.hdl.lib.pipeline import any_of, wire
+from polarharq.hdl.lib.pipeline import any_of, register, wire
 
 
 def llr_layout(bits: int) -> data.StructLayout:
@@ -15,19 +15,22 @@ def llr_layout(bits: int) -> data.StructLayout:
 
 
 class Kernel(wiring.Component):
-    """Combinational. `out` is f(a, b), or with `g` the saturated a + b; flip `a.sign` first for b − a.
+    """`out` is f(a, b), or with `g` the saturated a + b. It is combinational unless it is `staged`.
 
     With `hard`, f keeps the XOR of the two hard decisions even where one input is zero, by making its
     magnitude odd. A rate-1 node then gives the same bits however it is split. `negative[i]` tells whether
-    g would be below zero if the left child decided i, and `order` is what it is computed from. Unless
-    the kernel is `used`, the magnitude is zero.
+    g would be below zero if the left child decided i, and `order` is what it is computed from.
+
+    A `staged` kernel takes `a` and `b` a cycle before all else, and has two more inputs: `minus`, only with
+    `g`, for b − a, and `used`, without which the magnitude is zero. These pass no carry chain.
     """
 
     ORDER = data.StructLayout({"a_negative": 1, "b_negative": 1, "a_larger": 1, "b_larger": 1})
 
-    def __init__(self, bits: int, *, order_only: bool = False) -> None:
-        llr, self._kept = llr_layout(bits), not order_only
-        inputs = {"a": In(llr), "b": In(llr), "g": In(1), "hard": In(1), "used": In(1, init=1)}
+    def __init__(self, bits: int, *, staged: bool = False, order_only: bool = False) -> None:
+        llr, self._staged, self._kept = llr_layout(bits), staged, not order_only
+        inputs = {"a": In(llr), "b": In(llr), "g": In(1), "hard": In(1)}
+        inputs |= {"minus": In(1), "used": In(1, init=1)} if staged else {}
         super().__init__(inputs | {"out": Out(llr), "order": Out(self.ORDER)})
 
     @staticmethod
@@ -37,30 +40,50 @@ class Kernel(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        a, b, order = self.a.magnitude, self.b.magnitude, self.order
-        # Three carry chains side by side keep the path at one chain and a few LUTs.
-        total, a_less_b, b_less_a = (
-            wire(m, a + b, "total"),
-            wire(m, a - b, "a_less_b"),
-            wire(m, b - a, "b_less_a"),
-        )
-        b_larger = a_less_b[-1]
-        a_negative = wire(m, self.a.sign & a.any(), "a_negative")
-        b_negative = wire(m, self.b.sign & b.any(), "b_negative")
-        saturated = total[:-1] | total[-1].replicate(len(a))
-        # Which result counts is known before the chains end, so two LUTs follow them.
-        agree = self.a.sign == self.b.sign
-        ways = Cat(self.g & agree, self.g & ~agree, ~self.g) & self.used.replicate(3)
-        results = saturated, Mux(b_larger, b_less_a[:-1], a_less_b[:-1]), Mux(b_larger, a, b)
-        ways = wire(m, ways, "ways", keep=self._kept)
-        terms = [
-            wire(m, Mux(way, value, 0), "term", keep=self._kept)
-            for way, value in zip(ways, results, strict=True)
-        ]
-        magnitude = any_of(terms) | self.hard & ways[-1]
-        g_sign = Mux(b_larger, self.b.sign, self.a.sign)
-        m.d.comb += [
-            self.out.eq(Cat(magnitude, Mux(self.g, g_sign, a_negative ^ b_negative))),
-            order.eq(Cat(a_negative, b_negative, b_less_a[-1], b_larger)),
-        ]
+        held, order = register if self._staged else wire, self.order
+        a, b = (held(m, llr.sign & llr.magnitude.any(), "negative") for llr in (self.a, self.b))
+        m.d.comb += [order.a_negative.eq(a), order.b_negative.eq(b)]
+        subtracts = self._in_two_cycles(m) if self._staged else self._at_once(m)
+        sign = self._keep(m, Mux(self.g, b, a ^ b), "sign")
+        m.d.comb += self.out.sign.eq(sign ^ subtracts & ~order.b_larger)
         return m
+
+    def _keep(self, m: Module, value: Value, name: str) -> Any:
+        return wire(m, value, name, keep=self._kept)
+
+    def _at_once(self, m: Module) -> Value:
+        """Three carry chains side by side. Which result counts is known before they end: two LUTs follow."""
+        a, b, order = self.a.magnitude, self.b.magnitude, self.order
+        total, a_less_b, b_less_a = (wire(m, value, "chain") for value in (a + b, a - b, b - a))
+        differ = self.a.sign ^ self.b.sign
+        ways = self._keep(m, Cat(self.g & ~differ, self.g & differ, ~self.g), "ways")
+        results = _saturated(total), Mux(order.a_larger, a_less_b, b_less_a)[:-1], Mux(order.b_larger, a, b)
+        terms = [self._keep(m, Mux(way, value, 0), "term") for way, value in zip(ways, results, strict=True)]
+        m.d.comb += [
+            order.a_larger.eq(b_less_a[-1]),
+            order.b_larger.eq(a_less_b[-1]),
+            self.out.magnitude.eq(any_of(terms) | self.hard & ~self.g),
+        ]
+        return self._keep(m, self.g & (order.a_negative ^ order.b_negative), "subtracts")
+
+    def _in_two_cycles(self, m: Module) -> Value:
+        """Two carry chains and then a register, which leaves time to negate a − b in LUTs."""
+        a, b, order = self.a.magnitude, self.b.magnitude, self.order
+        chain = wire(m, a - b, "chain")
+        total, a_less_b = register(m, a + b, "total"), register(m, chain, "a_less_b")
+        smaller = register(m, Mux(chain[-1], a, b), "smaller")
+        distance = Cat(bit ^ a_less_b[-1] & a_less_b[:n].any() for n, bit in enumerate(a_less_b[:-1]))
+        otherwise = self._keep(m, Mux(self.g, _saturated(total), smaller | self.hard), "otherwise")
+        differ = self._keep(m, self.g & (order.a_negative ^ order.b_negative), "differ")
+        subtracts = self._keep(m, differ ^ self.minus, "subtracts")
+        magnitude = Mux(subtracts, self._keep(m, distance, "distance"), otherwise)
+        m.d.comb += [
+            order.a_larger.eq(~a_less_b[-1] & a_less_b[:-1].any()),
+            order.b_larger.eq(a_less_b[-1]),
+            self.out.magnitude.eq(magnitude & self.used.replicate(len(a))),
+        ]
+        return subtracts
+
+
+def _saturated(total: Value) -> Value:
+    return total[:-1] | total[-1].replicate(len(total) - 1)

@@ -24,7 +24,7 @@ from polarharq.hdl.tables import Tables
 class LevelController(wiring.Component):
     """Issues the `passes` of the frames that were `loaded`, each by the `job` of its `ticket`.
 
-    It takes each leaf's `codeword` (stage DECIDED), and gives the `flips` of a leaf's known bits (COMPUTE)
+    It takes each leaf's `codeword` (stage DECIDED), and gives the `flips` of a leaf's known bits (CHILD)
     and each `word` of decided bits (WRITTEN). `announce` (WRITTEN) tells that the result may be read.
     `holders` (ADDRESS) names the slot that holds a path's LLRs and partial sums, for each level of the tree.
     """

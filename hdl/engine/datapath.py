@@ -11,11 +11,11 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2, exact_log2
 
 from polarharq.hdl.compiler.geometry import Geometry
-from polarharq.hdl.compiler.stages import ADDRESS, COMPUTE, FLIP
+from polarharq.hdl.compiler.stages import ADDRESS, CHILD, COMPARE, COMPUTE, PARENT
 from polarharq.hdl.engine.arithmetic import Kernel, llr_layout
 from polarharq.hdl.engine.leaf import Leaf
 from polarharq.hdl.engine.sums import PartialSums
-from polarharq.hdl.lib.pipeline import Ram, any_of, register
+from polarharq.hdl.lib.pipeline import Ram, any_of, one_hot, register
 from polarharq.hdl.lists.lineage import holders_layout
 from polarharq.hdl.passes import engine_tickets, follow, frame_signature, passes_member, slot_count
 
@@ -23,7 +23,7 @@ from polarharq.hdl.passes import engine_tickets, follow, frame_signature, passes
 class Datapath(wiring.Component):
     """Obeys `passes`. It gives each `child` (stage CHILD) and each leaf's `codeword` (DECIDED).
 
-    `flips` (COMPUTE) flips the child's signs, and is XORed back onto the codeword; so is `chosen`, the
+    `flips` (CHILD) flips the child's signs, and is XORed back onto the codeword; so is `chosen`, the
     codeword of a leaf that a list has decided.
     """
 
@@ -48,7 +48,7 @@ class Datapath(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        geometry, width, instruction = self._geometry, self._geometry.leaf, self.passes[COMPUTE].instruction
+        geometry, width, now = self._geometry, self._geometry.leaf, self.passes[CHILD]
         m.submodules.sums = sums = PartialSums(geometry)
         m.submodules.leaf = leaf = Leaf(width, self._llr.size)
         depth = 1 << ceil_log2(max(1, self._words) * slot_count(geometry))
@@ -59,16 +59,19 @@ class Datapath(wiring.Component):
         flip = self.flips ^ self.chosen
         if geometry.limits["systematic"]:  # a leaf without new inputs hands on whatever flips it
             flip |= any_of(
-                Mux(bit, sums.kept.word_select(n, width), 0) for n, bit in enumerate(instruction.recode)
+                Mux(bit, sums.kept.word_select(n, width), 0) for n, bit in enumerate(now.instruction.recode)
             )
+        coming = self.passes[CHILD - 1].decision
+        halved = register(m, one_hot(coming.level, len(leaf.halved), coming.fused)[1:], "halved")
         m.d.comb += follow(self.passes, sums)
         m.d.comb += [
             sums.holders.eq(self.holders.sums),
             sums.codeword.eq(leaf.codeword),
-            leaf.frozen.eq(instruction.frozen),
             leaf.llrs.eq(Cat(child[:width])),
-            leaf.flip.eq(register(m, flip, "leaf_flips")),
-            self.child.eq(Cat(child)),
+            leaf.frozen.eq(now.decision.frozen),
+            leaf.halved[1:].eq(halved),
+            leaf.flip.eq(flip),
+            self.child.eq(Cat(child) ^ Cat(Cat(Const(0, self._llr.size - 1), bit) for bit in self.flips)),
             self.codeword.eq(leaf.codeword),
         ]
         return m
@@ -88,7 +91,7 @@ class Datapath(wiring.Component):
         return Cat(parts)
 
     def _read(self, m: Module, banks: list[Ram]) -> list[Value]:
-        """Return the parent's LLRs in stage FLIP, the left half's lanes first."""
+        """Return the parent's LLRs in stage PARENT, the left half's lanes first."""
         lanes, size, now = self._geometry.lanes, self._llr.size, self.passes[ADDRESS]
         node = register(m, Cat(self.holders.parent, self._start(now.instruction.level) | now.index), "node")
         word = now.instruction.place[exact_log2(2 * lanes) :] + now.index
@@ -99,27 +102,26 @@ class Datapath(wiring.Component):
         for lane in range(2 * lanes):
             channel = outer.word_select(lane, narrow)
             widened = Cat(channel[:-1], Const(0, size - narrow), channel[-1])
-            llrs.append(Mux(self.passes[FLIP].instruction.root, widened, inner.word_select(lane, size)))
+            llrs.append(Mux(self.passes[PARENT].instruction.root, widened, inner.word_select(lane, size)))
         return llrs
 
     def _compute(self, m: Module, llrs: list[Value], sums: Value) -> list[Value]:
         """Return the child's LLRs in stage CHILD, with zero in the lanes beyond its size."""
         lanes, instruction = self._geometry.lanes, self.passes[COMPUTE].instruction
-        level = self.passes[FLIP].instruction.level
+        level = self.passes[COMPARE].instruction.level
         inside = [register(m, level >= size, f"lanes_{size}") for size in range(exact_log2(lanes) + 1)]
         child = []
         for lane in range(lanes):
-            m.submodules[f"kernel_{lane}"] = kernel = Kernel(self._llr.size)
-            a = Cat(llrs[lane][:-1], llrs[lane][-1] ^ sums[lane])
+            m.submodules[f"kernel_{lane}"] = kernel = Kernel(self._llr.size, staged=True)
             m.d.comb += [
-                kernel.a.eq(register(m, a, f"a_{lane}")),
+                kernel.a.eq(register(m, llrs[lane], f"a_{lane}")),
                 kernel.b.eq(register(m, llrs[lanes + lane], f"b_{lane}")),
                 kernel.g.eq(instruction.right),
+                kernel.minus.eq(sums[lane]),
                 kernel.hard.eq(instruction.hard),
                 kernel.used.eq(inside[lane.bit_length()]),
             ]
-            sign = kernel.out.sign ^ self.flips[lane] if lane < len(self.flips) else kernel.out.sign
-            child.append(register(m, Cat(kernel.out.magnitude, sign), f"child_{lane}"))
+            child.append(register(m, kernel.out.as_value(), f"child_{lane}"))
         return child
 
     def _write(self, m: Module, banks: list[Ram], child: list[Value]) -> None:

@@ -7,6 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
+from polarharq.hdl.compiler.geometry import Geometry
 from polarharq.hdl.compiler.layouts import when
 from polarharq.hdl.compiler.stages import RAM, WRITTEN
 from polarharq.hdl.engine.controller import LevelController
@@ -25,6 +26,13 @@ from polarharq.hdl.passes import (
 )
 from polarharq.hdl.tables import Tables
 
+_READ = RAM + 1  # the results' block RAM may lie far from the sender
+
+
+def result_latency(geometry: Geometry) -> int:
+    """Return the cycles that a word of a result takes to read."""
+    return _READ + Lineage.LATENCY * bool(geometry.lists)
+
 
 class Engines(wiring.Component):
     """Decodes each `frame` into a `result`, which takes `latency` cycles to read. It never stalls.
@@ -35,7 +43,7 @@ class Engines(wiring.Component):
 
     def __init__(self, tables: Tables, jobs: Ram) -> None:
         self._tables, self._jobs, geometry = tables, jobs, tables.geometry
-        self.latency = RAM + (geometry.engines > 1) + Lineage.LATENCY * bool(geometry.lists)
+        self.latency = result_latency(geometry)
         super().__init__(
             {
                 "frame": In(frame_signature(geometry)),
@@ -49,7 +57,7 @@ class Engines(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         geometry, bits = self._tables.geometry, ceil_log2(self._tables.geometry.engines)
-        turn = Signal(bits)
+        turn, result = Signal(bits), self.result
         m.d.sync += turn.eq(turn + self.loaded)
         words = []
         for number in range(geometry.engines):
@@ -73,30 +81,23 @@ class Engines(wiring.Component):
             finished = one_hot(last.ticket, len(engine_tickets(geometry)), announce)
             m.d.comb += self.finished[number :: geometry.engines].eq(finished)
 
-            rows = (last.ticket, Cat(self.result.ticket[bits:], self.result.address))
             if geometry.lists:
-                rows = self._lists(engine, controller, datapath)
+                self._add_lists(engine, controller, datapath)
+                row, wanted = self._list_rows(engine, controller)
+            else:
+                row, wanted = last.ticket, Cat(result.ticket[bits:], result.address)
             address, stores = stored_word(geometry, last)
-            depth = geometry.limits["length"] // geometry.leaf << len(rows[0])
+            depth = geometry.limits["length"] // geometry.leaf << len(row)
             results = Ram.add(engine, "results", geometry.leaf, depth)
-            results.write(engine, Cat(rows[0], address), controller.word, last.active & stores)
-            words.append(results.fetch(engine, rows[1], "result", self.result.enable))
+            results.write(engine, Cat(row, address), controller.word, stores)
+            words.append(results.fetch(engine, wanted, "result", result.enable))
 
-        word = words[0]
-        if bits:
-            asked = self.result.ticket[:bits]
-            for _ in range(RAM):
-                asked = register(m, asked, "asked", enable=self.result.enable)
-            word = register(m, Array(words)[asked], "word", enable=self.result.enable)
-        m.d.comb += self.result.word.eq(word)
+        asked = Line(m, result.ticket[:bits], "asked", enable=result.enable)[RAM]
+        m.d.comb += result.word.eq(register(m, Array(words)[asked], "word", enable=result.enable))
         return m
 
-    def _lists(self, m: Module, controller: LevelController, datapath: Datapath) -> tuple[Value, Value]:
-        """Add the lists. Return the row of results that a pass writes, and the address that is read.
-
-        A path's row is its slot. SC's rows are by ticket, in the group that SC's slots have.
-        """
-        geometry, result, ancestor = self._tables.geometry, self.result, controller.ancestor
+    def _add_lists(self, m: Module, controller: LevelController, datapath: Datapath) -> None:
+        geometry = self._tables.geometry
         m.submodules.windows = windows = Windows(geometry)
         m.submodules.paths = paths = Paths(geometry)
         wiring.connect(m, wiring.flipped(self.list), windows.list)
@@ -107,11 +108,16 @@ class Engines(wiring.Component):
             windows.announce.eq(controller.announce),
             paths.child.eq(datapath.child),
             datapath.chosen.eq(paths.chosen),
-            *(
-                getattr(ancestor, name).eq(getattr(result, name))
-                for name in ("group", "path", "segment", "address")
-            ),
         ]
+
+    def _list_rows(self, m: Module, controller: LevelController) -> tuple[Value, Value]:
+        """Return the row of results that a pass writes, and the address that is read.
+
+        A path's row is its slot. SC's rows are by ticket, in the group that SC's slots have.
+        """
+        geometry, result, ancestor = self._tables.geometry, self.result, controller.ancestor
+        for name in ("group", "path", "segment", "address"):
+            m.d.comb += getattr(ancestor, name).eq(getattr(result, name))
 
         def row(listed: Value, member: Value, group: Value, ticket: Value) -> Value:
             index = Mux(listed, member, ticket)
@@ -122,6 +128,6 @@ class Engines(wiring.Component):
             Line(m, getattr(result, name), f"read_{name}")[Lineage.LATENCY]
             for name in ("listed", "group", "ticket", "address")
         )
-        m.d.comb += result.alive.eq(Line(m, ~listed | ancestor.alive, "alive")[RAM])
+        m.d.comb += result.alive.eq(Line(m, ~listed | ancestor.alive, "alive")[_READ])
         written = row(last.listed, last.slot.member, last.slot.group, last.ticket)
         return written, Cat(row(listed, ancestor.member, group, ticket), address)

@@ -11,9 +11,9 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.geometry import Geometry
-from polarharq.hdl.compiler.stages import DECIDED, GATHER, INPUTS, KNOWN, PICK, RECALL, WRITTEN
+from polarharq.hdl.compiler.stages import DECIDED, GATHER, INPUTS, KNOWN, PICK, RAM, RECALL, WRITTEN
 from polarharq.hdl.lib.crossbar import pick
-from polarharq.hdl.lib.pipeline import Ram, register, wire
+from polarharq.hdl.lib.pipeline import Line, Ram, register
 from polarharq.hdl.lib.transform import butterflies
 from polarharq.hdl.passes import passes_member, slot_count, state_count, stored_word
 
@@ -23,7 +23,7 @@ _EARLY_BUTTERFLIES = 3  # stages of a leaf's transform in DECIDED; the others ar
 class KnownBits(wiring.Component):
     """Turns each leaf's `codeword` (stage DECIDED) back into inputs, and gives their whole `word` (WRITTEN).
 
-    A move reads such a word from the slot `holder` (RECALL). `flips` (COMPUTE) is the codeword of the known
+    A move reads such a word from the slot `holder` (RECALL). `flips` (CHILD) is the codeword of the known
     bits that the moves have gathered for a leaf: the LLR signs to flip.
     """
 
@@ -47,18 +47,19 @@ class KnownBits(wiring.Component):
             decided = Ram.add(m, "decided", width, geometry.limits["length"] // width * slot_count(geometry))
             last = self.passes[WRITTEN]
             address, stores = stored_word(geometry, last)
-            decided.write(m, Cat(last.slot, address), self.word, last.active & stores)
+            decided.write(m, Cat(last.slot, address), self.word, stores)
             address = Cat(self.holder, self.passes[RECALL].instruction.move.address)
-            m.d.comb += self.flips.eq(self._flips(m, decided.fetch(m, address, "recalled")))
+            recalled = Line(m, decided.fetch(m, address, "recalled"), "recalled", RECALL + RAM)
+            m.d.comb += self.flips.eq(self._flips(m, recalled[PICK]))
         return m
 
     def _inputs(self, m: Module) -> Value:
         geometry, passes = self._geometry, self.passes
         width, depth = geometry.leaf, exact_log2(geometry.leaf)
-        coming, now = passes[DECIDED - 1].instruction, passes[DECIDED].instruction
+        coming, now = passes[DECIDED - 1].decision, passes[DECIDED].instruction
         inside = enabled = register(m, Cat(coming.level > digit for digit in range(depth)), "inside")
         if geometry.limits["systematic"]:  # a recoded word is stored as it is
-            enabled = register(m, Cat((coming.level > n) & coming.leaf for n in range(depth)), "enabled")
+            enabled = register(m, Cat((coming.level > n) & coming.made for n in range(depth)), "enabled")
         early = min(depth, _EARLY_BUTTERFLIES)
         inputs = register(m, butterflies(m, self.codeword, "begun", enabled[:early]), "begun")
         inputs = butterflies(m, inputs, "inputs", register(m, enabled[early:], "late"), early)
@@ -69,7 +70,7 @@ class KnownBits(wiring.Component):
         words = Ram.add(m, "words", width, state_count(geometry))
         word = register(m, inputs & mine | words.peek(m, passes[INPUTS].source) & ~mine, "word")
         last = passes[WRITTEN]
-        words.write(m, last.home, word, last.active & (1 if geometry.lists else last.instruction.leaf))
+        words.write(m, last.home, word, last.active if geometry.lists else last.decision.made)
         return word
 
     def _flips(self, m: Module, word: Value) -> Value:
@@ -87,8 +88,8 @@ class KnownBits(wiring.Component):
         else:
             known = earlier | Cat(Mux(group, picked, 0) for group in chosen)
         known, now = register(m, known, "known"), passes[KNOWN]
-        used = wire(m, now.instruction.known, "uses_known")
-        spent = used & now.instruction.leaf if geometry.lists else used
+        used = now.decision.known
+        spent = used & now.decision.made if geometry.lists else used
         # Idle turns clear the slot too, in case a reset cut a frame short.
         gathered.write(m, now.home, Mux(now.active & ~spent, known, 0), now.owned)
         return register(m, Mux(used, butterflies(m, known, "flips"), 0), "flips")

@@ -18,20 +18,24 @@ from polarharq.hdl.lib.pipeline import Line, register, wire
 
 
 class Leaf(wiring.Component):
-    """Takes a leaf every cycle, and gives its `codeword`, XORed with `flip`, `LATENCY` cycles later.
+    """Takes a leaf every cycle, and gives its `codeword` `LATENCY` cycles later.
 
-    `frozen` comes a cycle before `llrs` and `flip`. A shorter leaf has zeros in the upper lanes and counts
-    the missing inputs as frozen; its codeword comes out repeated over all lanes.
+    `flip` flips the signs of `llrs`, and is XORed back onto the codeword. A shorter leaf has zeros in the
+    upper lanes and counts the missing inputs as frozen; `flip` and the codeword are repeated over all lanes.
+
+    With bit n of `halved` set, `llrs` are the parent's of a leaf of 2**n inputs, and the chain takes f there.
+    Bit 0 may not be set.
     """
 
     LATENCY = LEAF_LATENCY
 
     def __init__(self, width: int, bits: int) -> None:
-        self._width, self._bits = width, bits
+        self._width, self._bits, self._depth = width, bits, exact_log2(width)
         super().__init__(
             {
-                "frozen": In(range(width + 1)),
                 "llrs": In(data.ArrayLayout(llr_layout(bits), width)),
+                "frozen": In(range(width + 1)),
+                "halved": In(self._depth),
                 "flip": In(width),
                 "codeword": Out(width),
             }
@@ -39,50 +43,63 @@ class Leaf(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        depth, back = exact_log2(self._width), self.LATENCY - 1
-        frozen = Line(m, self.frozen, "frozen", stage=-1)
-        llrs, answers = list(self.llrs), []
-        for stage in range(depth):
-            digit = depth - 1 - stage
+        frozen = Line(m, self.frozen, "frozen")
+        pair, answers = self._descend(m, frozen)
+        m.d.comb += self.codeword.eq(self._ascend(m, frozen, pair, answers))
+        return m
+
+    def _descend(self, m: Module, frozen: Line) -> tuple[Line, dict[int, Line]]:
+        """Return the last pair's codeword, and each digit's answers: the right child's bit for either bit of
+        the left. The first kernels are staged, since their LLRs come from all over the lanes.
+        """
+        llrs = [Cat(llr.magnitude, llr.sign ^ self._flipped(lane)) for lane, llr in enumerate(self.llrs)]
+        halved, answers = Line(m, self.halved, "halved"), dict[int, Line]()
+        for stage, digit in enumerate(reversed(range(self._depth)), 1):
             hard = register(m, frozen[stage - 1][: digit + 1] == 0, f"hard_{stage}")
-            kernels = [Kernel(self._bits, order_only=digit == 0) for _ in range(1 << digit)]
+            g = register(m, frozen[stage - 1][digit] & ~halved[stage - 1][digit], f"g_{stage}")
+            kernels = [Kernel(self._bits, staged=stage == 1, order_only=not digit) for _ in range(1 << digit)]
             for lane, kernel in enumerate(kernels):
                 m.submodules[f"kernel_{stage}_{lane}"] = kernel
-                m.d.comb += [
-                    kernel.a.eq(llrs[lane]),
-                    kernel.b.eq(llrs[lane + len(kernels)]),
-                    kernel.g.eq(frozen[stage][digit]),
-                    kernel.hard.eq(hard),
-                ]
-            orders = [kernel.order for kernel in kernels]
-            if digit == 0:  # a pair is frozen and free, or free twice
-                repeated = Kernel.negative(orders[0])[0].replicate(2)
-                pair = Mux(frozen[stage][0], repeated, Cat(orders[0].a_negative, orders[0].b_negative))
-                break
-            llrs = [register(m, kernel.out, f"llr_{stage}_{lane}") for lane, kernel in enumerate(kernels)]
-            orders = [register(m, order, f"order_{stage}_{lane}") for lane, order in enumerate(orders)]
-            # The right child's bit for either bit of the left: under g, it is the child's bit itself.
-            answer = Cat(Mux(frozen[stage + 1][digit], 0b10, Kernel.negative(order)) for order in orders)
-            answers.append(Line(m, answer, f"answer_{stage}", stage + 1))
+                m.d.comb += [kernel.a.eq(llrs[lane]), kernel.b.eq(llrs[lane + len(kernels)])]
+                m.d.comb += [kernel.g.eq(g), kernel.hard.eq(hard)]
+            if digit:
+                llrs = [register(m, kernel.out, f"llr_{stage}") for kernel in kernels]
+                orders = [register(m, kernel.order, f"order_{stage}") for kernel in kernels]
+                # Where the left child is rate-0, the right child's bit is the one that the chain brings.
+                answer = Cat(Mux(frozen[stage + 1][digit], 0b10, Kernel.negative(order)) for order in orders)
+                answers[digit] = Line(m, answer, f"answer_{stage}", stage + 1)
+        order = kernels[0].order  # a pair is frozen and free, or free twice
+        pair = Mux(g, Kernel.negative(order)[0].replicate(2), Cat(order.a_negative, order.b_negative))
+        return Line(m, pair, "pair", stage), answers
 
-        def doubled(bits: Value, answer: Value, digit: int, stage: int) -> Value:
-            """The codeword of a node, from that of the child which the chain went into."""
-            right = wire(
-                m, Cat(answer.word_select(n, 2).bit_select(bit, 1) for n, bit in enumerate(bits)), "right"
-            )
-            return wire(m, Cat(bits ^ Mux(frozen[stage][digit], 0, right), right), "bits")
+    def _flipped(self, lane: int) -> Value:
+        """Only one half of a parent may be flipped, or f would undo it."""
+        return self.flip[lane] & ~self.halved[lane.bit_length() - 1] if lane else self.flip[0]
 
-        bits = Line(m, pair, "pair", depth - 1)[back]
-        for digit, answer in enumerate(answers[:0:-1], 1):
-            bits = doubled(bits, answer[back], digit, back)
-        # The widest step is worked out a cycle early, for a bit of 0 and of 1.
-        early, flip = back - 1, Line(m, self.flip, "flip")
-        either = [
-            doubled(Const(bit, 1).replicate(len(bits)), answers[0][early], depth - 1, early) for bit in (0, 1)
-        ]
-        zero, one = (
-            register(m, Mux(frozen[early][depth], 0, word) ^ flip[early], "either") for word in either
-        )
-        bits = bits.replicate(2)
-        m.d.comb += self.codeword.eq(register(m, bits & one | ~bits & zero, "decided"))
-        return m
+    def _ascend(self, m: Module, frozen: Line, pair: Line, answers: dict[int, Line]) -> Value:
+        """Walk back in one cycle. All steps but the first are worked out before it, for a bit of 0 and 1."""
+        last = self.LATENCY - 1
+        early, flip = last - 1, Line(m, self.flip, "flip")
+
+        def walk(bits: Value, digits: range, stage: int) -> Value:
+            for digit in digits:
+                both = answers[digit][stage]
+                right = Cat(both.word_select(n, 2).bit_select(bit, 1) for n, bit in enumerate(bits))
+                right = wire(m, right, "right")
+                bits = wire(m, Cat(bits ^ Mux(frozen[stage][digit], 0, right), right), "bits")
+            return bits
+
+        def either(digits: range) -> list[Value]:
+            return [walk(Const(bit, 1).replicate(1 << digits.start), digits, early) for bit in (0, 1)]
+
+        def choose(bits: Value, words: list[Value]) -> Value:
+            zero, one = (register(m, word, "either") for word in words)
+            bits = bits.replicate(len(zero) // len(bits))
+            return wire(m, bits & one | ~bits & zero, "chosen")
+
+        widest = self._depth - 1
+        bits = walk(pair[last], range(1, min(2, widest)), last)
+        if widest > 2:
+            bits = choose(bits, either(range(2, widest)))
+        words = [Mux(frozen[early][-1], 0, word) ^ flip[early] for word in either(range(widest, widest + 1))]
+        return register(m, choose(bits, words), "decided")

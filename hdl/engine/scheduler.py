@@ -90,6 +90,7 @@ class Scheduler(wiring.Component):
         m.d.comb += [self.fetched.eq(instructions[FETCHED]), issued.instruction.eq(instruction)]
         m.d.comb += issued.index.eq(cursor[ISSUE].index)
         m.d.comb += [issued[name].eq(turn[ISSUE][name]) for name in now.shape().members]
+        self._decide(m, issued, active[ISSUE])
         self._locate(m, turn, issued)
         line = Line(m, issued, "issued", ISSUE)
         for stage, port in enumerate(self.passes):
@@ -103,7 +104,7 @@ class Scheduler(wiring.Component):
         m.d.comb += self.done.eq(done)
         m.d.sync += [
             following.code.eq(cursor[DONE].code),
-            following.row.eq(cursor[DONE].row + done),
+            following.row.eq(cursor[DONE].row + Mux(line[DONE].decision.fused, 2, done)),
             following.index.eq(Mux(done, 0, cursor[DONE].index + 1)),
         ]
         cursors.write(m, turn[SAVE].slot, following, active[SAVE])
@@ -119,6 +120,19 @@ class Scheduler(wiring.Component):
         with m.If(self.loaded):
             m.d.sync += [waiting.bit_select(arriving, 1).eq(1), arriving.eq(arriving + 1)]
         return m
+
+    def _decide(self, m: Module, issued: Any, active: Value) -> None:
+        """Say which leaf the pass decides, reading a row as `compiler.fusion` writes it."""
+        instruction, decision = issued.instruction, issued.decision
+        fused, frozen = wire(m, ~instruction.leaf & instruction.frozen[-2], "fused"), instruction.frozen
+        m.d.comb += [
+            decision.made.eq(active & (instruction.leaf | fused)),
+            decision.fused.eq(fused),
+            decision.level.eq(instruction.level - fused),
+            decision.frozen.eq(Cat(frozen[:-1], frozen[-1] & ~fused)),
+        ]
+        if self._tables.geometry.limits["known"]:
+            m.d.comb += decision.known.eq(instruction.known | fused & frozen[-1])
 
     def _locate(self, m: Module, turn: Line, issued: Any) -> None:
         """Say where the pass finds and leaves its state. A path that adopts a survivor takes its origin's."""

@@ -49,10 +49,13 @@ def one_hot(value: ValueLike, count: int, enable: ValueLike = 1) -> Value:
 
 
 class Line:
-    """A value that exists in one stage of a pipeline; `line[stage]` is its copy in a later one."""
+    """A value that exists in one stage of a pipeline; `line[stage]` is its copy in a later one.
 
-    def __init__(self, m: Module, value: ValueLike, name: str, stage: int = 0, control: bool = False) -> None:
-        self._name, self._first, self._control = name, stage, control
+    `options` are those of `register`.
+    """
+
+    def __init__(self, m: Module, value: ValueLike, name: str, stage: int = 0, **options: Any) -> None:
+        self._name, self._first, self._options = name, stage, options
         self._copies = [value]
         # The registers live apart, so that a copy first asked for under `m.If` is still unconditional.
         self._registers = Module()
@@ -62,7 +65,7 @@ class Line:
         assert stage >= self._first
         while self._first + len(self._copies) <= stage:
             name = f"{self._name}_{self._first + len(self._copies)}"
-            self._copies.append(register(self._registers, self._copies[-1], name, control=self._control))
+            self._copies.append(register(self._registers, self._copies[-1], name, **self._options))
         return self._copies[stage - self._first]
 
 

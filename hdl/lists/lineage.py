@@ -14,7 +14,7 @@ from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.geometry import Geometry
 from polarharq.hdl.compiler.layouts import struct
-from polarharq.hdl.compiler.stages import ADDRESS, FETCHED, ISSUE, RAM
+from polarharq.hdl.compiler.stages import ADDRESS, FETCHED, ISSUE, RAM, RECALL
 from polarharq.hdl.lib.crossbar import choose
 from polarharq.hdl.lib.pipeline import Line, Ram, register
 from polarharq.hdl.passes import pass_layout, passes_member, segment_of, slot_count, state_count, stored_word
@@ -47,7 +47,7 @@ class Lineage(wiring.Component):
     level controller's.
     """
 
-    LATENCY = RAM + 1
+    LATENCY = RAM + 2
 
     def __init__(self, geometry: Geometry) -> None:
         self._geometry = geometry
@@ -73,7 +73,7 @@ class Lineage(wiring.Component):
 
         if geometry.limits["known"]:
             member = choose(m, row[FETCHED].ending.words.as_value(), self.fetched.move.address, bits)
-            m.d.comb += self.recalled.eq(Cat(member, passes[ISSUE].slot.group))
+            m.d.comb += self.recalled.eq(Cat(register(m, member, "recalled"), passes[RECALL].slot.group))
         now, levels = passes[ADDRESS], row[ADDRESS].levels
         parent = register(
             m, row[ISSUE].levels.as_value().word_select(passes[ISSUE].instruction.level, bits), "parent"
@@ -106,9 +106,9 @@ class Lineage(wiring.Component):
         )
         endings.write(m, Cat(now.slot, segment_of(geometry, now.instruction)), updated.ending, now.active)
         found = ending(endings.fetch(m, Cat(asked.path, asked.group, asked.segment), "ending"))
-        member = found.words[Line(m, asked.address, "asked")[RAM]]
+        member = choose(m, found.words.as_value(), Line(m, asked.address, "asked")[RAM], bits)
         m.d.comb += [
             asked.member.eq(register(m, member, "member")),
-            asked.alive.eq(register(m, ~found.dead, "alive")),
+            asked.alive.eq(Line(m, ~found.dead, "alive", RAM)[self.LATENCY]),
         ]
         return m

@@ -10,7 +10,7 @@ from amaranth.utils import exact_log2
 from polarharq.hdl.compiler.geometry import Geometry
 from polarharq.hdl.compiler.layouts import struct
 from polarharq.hdl.compiler.list_schedule import FORKS, Kind
-from polarharq.hdl.compiler.stages import CHILD, COMPUTE, ISSUE, WRITTEN
+from polarharq.hdl.compiler.stages import CHILD, ISSUE, WRITTEN
 from polarharq.hdl.lib.pipeline import Line, Ram, any_of, one_hot, register
 from polarharq.hdl.lists.forker import Forker
 from polarharq.hdl.lists.judge import RECORD, Judge, offer_layout, paid
@@ -22,7 +22,7 @@ from polarharq.model.settings import LIST_LEAF
 class Paths(wiring.Component):
     """Judges each listed pass's `child` (stage CHILD), and hands a leaf to its group's forker.
 
-    A pass that adopts a survivor gets that one's codeword as `chosen` (COMPUTE), over all lanes of the leaf.
+    A pass that adopts a survivor gets that one's codeword as `chosen` (CHILD), over all lanes of the leaf.
     """
 
     def __init__(self, geometry: Geometry) -> None:
@@ -111,4 +111,4 @@ class Paths(wiring.Component):
             low, high = word[: 1 << digit], word[1 << digit : 2 << digit]
             word = Cat(low, Mux(now.instruction.level > digit, high, low), word[2 << digit :])
         word = Mux(now.adopts & now.instruction.kind.any(), word, 0)
-        return Line(m, word, "chosen", spread)[COMPUTE].replicate(self._geometry.leaf // LIST_LEAF)
+        return Line(m, word, "chosen", spread)[CHILD].replicate(self._geometry.leaf // LIST_LEAF)

@@ -39,21 +39,24 @@ def ports(**shapes):
     return [Signal(shape, name=name) for name, shape in shapes.items()]
 
 
-def kernels():
+def kernels(staged=False):
     """A kernel of each width, of which `bits` chooses one."""
     m = Module()
     inputs = bits, a_size, a_sign, b_size, b_sign, g, hard = ports(
         bits=5, a_size=15, a_sign=1, b_size=15, b_sign=1, g=1, hard=1
     )
     outputs = size, sign, negative = ports(size=15, sign=1, negative=2)
+    more = minus, used = ports(minus=1, used=1)
     for width in range(2, 17):
-        m.submodules[f"bits_{width}"] = kernel = Kernel(width)
+        m.submodules[f"bits_{width}"] = kernel = Kernel(width, staged=staged)
+        if staged:
+            m.d.comb += [kernel.minus.eq(minus), kernel.used.eq(used)]
         m.d.comb += [kernel.a.eq(Cat(a_size[: width - 1], a_sign)), kernel.g.eq(g)]
         m.d.comb += [kernel.b.eq(Cat(b_size[: width - 1], b_sign)), kernel.hard.eq(hard)]
         with m.If(bits == width):
             m.d.comb += [size.eq(kernel.out.magnitude), sign.eq(kernel.out.sign)]
             m.d.comb += negative.eq(Kernel.negative(kernel.order))
-    return convert(m, "kernel", inputs + outputs)
+    return convert(m, "kernel", inputs + outputs + more * staged)
 
 
 def saturators():
@@ -81,6 +84,7 @@ def sorter(size):
 
 PROOFS = {  # the design, its properties, their macros, and the cycles that induction needs (0: no state)
     "kernel": (kernels, "kernel.sv", "", 0),
+    "staged": (partial(kernels, staged=True), "kernel.sv", "-DSTAGED", 1),
     "saturate": (saturators, "saturate.sv", "", 0),
     "skid": (lambda: convert(Skid(8), "skid"), "skid.sv", "", 3),
     **{f"sorter{n}": (partial(sorter, n), "sorter.sv", f"-DSIZE={n}", 1) for n in (2, 4)},
@@ -143,7 +147,17 @@ def test_is_proven(name, tmp_path):
 def test_one_wrong_input_value_fails_every_arithmetic_assertion(name, fault, tmp_path):
     verdict, failed, log = prove(name, tmp_path, fault)
     assert verdict == "FAIL", log
-    assert failed == set(re.findall(r"(\w+): assert", (tmp_path / "proof.sv").read_text()))
+    assertions = set(re.findall(r"(\w+): assert", (tmp_path / "proof.sv").read_text()))
+    assert failed == assertions - {"unused_is_zero"}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("port", "assertion"), [("minus", "g_is_the_saturated_sum"), ("used", "unused_is_zero")]
+)
+def test_a_staged_kernel_that_misses_an_input_is_not_proven(port, assertion, tmp_path):
+    verdict, failed, log = prove("staged", tmp_path, {port: "1'b1" if port == "used" else "1'b0"})
+    assert verdict in ("FAIL", "UNKNOWN") and assertion in failed, log
 
 
 @pytest.mark.parametrize(

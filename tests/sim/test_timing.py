@@ -8,10 +8,10 @@ BARE = {"code": {"k": 128, "lengths": [256], "crc": "none", "construction": "nr"
 
 # spec, core: sustained cycles per frame, and latency, for each round
 CYCLES = {
-    ("table1", "rx"): Timing((47, 83, 132), (460, 756, 1204)),
+    ("table1", "rx"): Timing((40, 68, 116), (407, 639, 1079)),
     ("table1", "tx"): Timing((36, 19, 49), (125, 71, 113)),
-    ("nr1024", "rx"): Timing((169,), (1523,)),
-    ("bare", "decoder"): Timing((78,), (703,)),
+    ("nr1024", "rx"): Timing((145,), (1334,)),
+    ("bare", "decoder"): Timing((70,), (642,)),
 }
 
 

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from amaranth.sim import Simulator
@@ -10,18 +12,13 @@ BITS, LIMIT = 4, 7
 
 
 def decide(width, cases):
-    """Run (frozen, llrs, negative zeros) through the pipeline, one a cycle; return the codewords."""
+    """Give the leaf the values of its ports, a case a cycle; return the codewords."""
     leaf, codewords = Leaf(width, BITS), []
 
     async def bench(ctx):
-        for cycle in range(len(cases) + Leaf.LATENCY + 1):
-            if cycle < len(cases):
-                ctx.set(leaf.frozen, cases[cycle][0])
-            if 0 < cycle <= len(cases):
-                _, llrs, zero_signs = cases[cycle - 1]
-                signs = np.where(llrs == 0, zero_signs, llrs < 0)
-                lanes = zip(abs(llrs).tolist(), signs.tolist(), strict=True)
-                ctx.set(leaf.llrs, [{"magnitude": size, "sign": sign} for size, sign in lanes])
+        for case in cases + [{}] * Leaf.LATENCY:
+            for port, value in case.items():
+                ctx.set(getattr(leaf, port), value)
             codewords.append([ctx.get(leaf.codeword) >> lane & 1 for lane in range(width)])
             await ctx.tick()
 
@@ -29,21 +26,41 @@ def decide(width, cases):
     simulator.add_clock(1e-6)
     simulator.add_testbench(bench)
     simulator.run()
-    return codewords[Leaf.LATENCY + 1 :]
+    return codewords[Leaf.LATENCY :]
 
 
-@pytest.mark.parametrize("width", [4, 8, 32])
-def test_every_size_and_rate_is_successive_cancellation(width):
+def sign_and_magnitude(llrs, width, rng):
+    llrs = np.pad(llrs, (0, width - len(llrs)))
+    signs = np.where(llrs == 0, rng.integers(0, 2, width), llrs < 0)  # zero has either sign
+    return [{"magnitude": int(size), "sign": int(sign)} for size, sign in zip(abs(llrs), signs, strict=True)]
+
+
+def successive_cancellation(llrs, free):
+    size = len(llrs)
+    inputs = np.concatenate([np.full(size - free, FROZEN), np.arange(free)])
+    block = Block(inputs, np.arange(size), np.arange(size))
+    message = decode_sc([block], llrs[None], max(free, 1), Arithmetic(min_sum, LIMIT, LIMIT, True))
+    return transform(message[0, inputs] & (inputs != FROZEN))
+
+
+@pytest.mark.parametrize("halved", [False, True], ids=["alone", "from its parent"])
+@pytest.mark.parametrize("width", [4, 8, 16, 32])
+def test_every_size_and_rate_is_successive_cancellation(width, halved):
     rng = np.random.default_rng(width)
     cases, expected = [], []
-    for size in 1 << np.arange(width.bit_length()):
-        for free in range(size + 1):
-            inputs = np.concatenate([np.full(size - free, FROZEN), np.arange(free)])
-            block = Block(inputs, np.arange(size), np.arange(size))
-            for spread in (1, 2, LIMIT):  # ties and zeros, then saturation
-                llrs = rng.integers(-spread, spread + 1, (1, size))
-                message = decode_sc([block], llrs, max(free, 1), Arithmetic(min_sum, LIMIT, LIMIT, True))
-                codeword = transform(message[0, inputs] & (inputs != FROZEN))
-                expected.append(np.tile(codeword, width // size).tolist())
-                cases.append((width - free, np.pad(llrs[0], (0, width - size)), rng.integers(0, 2, width)))
+    for size in (1 << level for level in range(halved, width.bit_length() - halved)):
+        for free, spread in product(range(size + 1), (1, 2, LIMIT)):  # ties and zeros, then saturation
+            given, flip = rng.integers(-spread, spread + 1, size << halved), rng.integers(0, 2, size)
+            a, b = given[:size], given[size:]
+            llrs = np.sign(a * b) * np.minimum(abs(a), abs(b)) if halved else a
+            codeword = successive_cancellation(llrs * (1 - 2 * flip), free) ^ flip
+            expected.append(np.tile(codeword, width // size).tolist())
+            cases.append(
+                {
+                    "llrs": sign_and_magnitude(given, width, rng),
+                    "frozen": width - free,
+                    "halved": size * halved,
+                    "flip": sum(int(flip[lane % size]) << lane for lane in range(width)),
+                }
+            )
     assert decide(width, cases) == expected
