@@ -14,7 +14,7 @@ from polarharq.hdl.compiler.stages import WRITTEN
 
 
 def engine_tickets(geometry: Geometry) -> range:
-    """An engine's own tickets: a frame's slot and, above it, which of the slot's two buffers it is in."""
+    """An engine's own tickets: one for each slot, and as many for frames on their way in or out."""
     return range(2 * geometry.slots)
 
 
@@ -27,12 +27,12 @@ def entry_layout(geometry: Geometry) -> data.StructLayout:
 def turn_layout(geometry: Geometry) -> data.StructLayout:
     """Whose turn it is. A slot is a member of a group: SC's frames, or the paths of one list.
 
-    A `listed` pass may be that of the `final` path, and `adopts` a survivor if it follows a leaf's forks.
+    A `listed` turn is for the ticket `frame`. It may be that of the `final` path, and `adopts` a survivor if
+    it follows a leaf's forks.
     """
     return struct(
         slot=struct(member=geometry.member_bits, group=geometry.group_bits),
-        ticket=engine_tickets(geometry),
-        **when(geometry.lists, listed=1, final=1, adopts=1, bank=1),
+        **when(geometry.lists, frame=engine_tickets(geometry), listed=1, final=1, adopts=1, bank=1),
     )
 
 
@@ -53,6 +53,7 @@ def pass_layout(geometry: Geometry) -> data.StructLayout:
         instruction=geometry.layouts["decode"],
         decision=decision_layout(geometry),
         index=range(max(1, geometry.limits["block"] // (2 * geometry.lanes))),
+        ticket=engine_tickets(geometry),
         **turn_layout(geometry).members,
         source=state,
         home=state,

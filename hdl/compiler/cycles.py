@@ -11,7 +11,7 @@ from polarharq.hdl.compiler.stages import TURNS, WRITTEN
 from polarharq.model.harq import beats
 
 _ADMISSION = 8  # cycles that the front spends on a block beside its steps
-_RECEIVER_STAGES = WRITTEN + 24  # what the pipelines add to a block's steps and passes, at its worst turn
+_RECEIVER_STAGES = WRITTEN + 17  # what the pipelines add to a block's steps and passes
 _LIST_STAGES = 8  # the lookup of a path's ancestor, and the outbox
 _PACKET = 8  # cycles that the transmitter's front spends on a block beside its beats
 _TRANSMITTER_STAGES = 20
@@ -48,7 +48,7 @@ def _receiver(geometry: Geometry, row: Row, first: bool) -> Cycles:
         total += TURNS * passes(instruction, geometry.lanes)
         announced = total if instruction.get("announce") else announced
     load, send = _steps(row["load"]), _steps(row["send"])
-    latency = load + announced + send + _RECEIVER_STAGES + geometry.limits["repeats"]
+    latency = load + TURNS - geometry.slots + announced + send + _RECEIVER_STAGES + geometry.limits["repeats"]
     if geometry.lists:  # the answer is whole in the outbox before it leaves
         code = geometry.spec.code
         bits = code.k if geometry.top == "decoder" else code.payload_bits

@@ -96,12 +96,15 @@ class Schedule:
         self.program[-1]["end"] = 1
 
     def announce(self, steps: Sequence[Row]) -> None:
-        """Mark the earliest instruction after which `steps`, one a cycle, cannot overtake the engine."""
+        """Mark the earliest instruction after which `steps`, one a cycle, cannot overtake the engine.
+
+        Nor may they end before it, since their ticket then goes to another frame.
+        """
         ends = TURNS * np.cumsum([passes(instruction, self.lanes) for instruction in self.program])
         last = len(self.program) - 1
         reads = [(n, step["address"]) for n, step in enumerate(steps) if picked(step, self.width)]
         start = max(ends[min(self._written[address], last)] - n for n, address in reads)
-        self.program[int(np.searchsorted(ends, start))]["announce"] = 1
+        self.program[int(np.searchsorted(ends, max(start, ends[-1] - len(steps))))]["announce"] = 1
 
     def _walk(self, code: Code, roots: list[Node]) -> None:
         for root in roots:

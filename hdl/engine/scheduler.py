@@ -20,7 +20,7 @@ assert SAVE < TURN + TURNS
 
 
 class Scheduler(wiring.Component):
-    """Starts frames in the order in which they were `loaded`, and issues their passes `TURNS` cycles apart.
+    """Gives each `loaded` frame the next free slot, and issues its passes `TURNS` cycles apart.
 
     That distance is longer than any dependency, so the engine has no hazards and never stalls. In a core
     with lists, `windows` lends whole rotations to their paths, and SC's frames wait meanwhile.
@@ -47,11 +47,16 @@ class Scheduler(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         geometry, index_shape = self._tables.geometry, self.passes[ISSUE].index.shape()
-        shape = struct(code=range(geometry.codes), row=geometry.job["decode"].shape, index=index_shape)
+        shape = struct(
+            ticket=self.ticket.shape(),
+            code=range(geometry.codes),
+            row=geometry.job["decode"].shape,
+            index=index_shape,
+        )
         cursors = Ram.add(m, "cursors", shape, slot_count(geometry))
         running = Signal(geometry.slots)
-        buffers = Signal(geometry.slots)
-        waiting = Signal(len(engine_tickets(geometry)))
+        # Frames loaded and started. The low bits are a ticket, and the top one tells a full queue from none.
+        loaded, started = (Signal(len(self.ticket) + 1, name=name) for name in ("loaded", "started"))
 
         # TURN: SC's next slot, unless a list has the window.
         count = Signal(range(TURNS))
@@ -59,11 +64,7 @@ class Scheduler(wiring.Component):
         member = count[: ceil_log2(geometry.slots)]
         now, owned, resumes = Signal(turn_layout(geometry)), Signal(), Signal()
         m.d.comb += [now.slot.member.eq(member), now.slot.group.eq(geometry.lists)]
-        m.d.comb += [
-            now.ticket.eq(Cat(member, buffers.bit_select(member, 1))),
-            owned.eq(count < geometry.slots),
-        ]
-        m.d.comb += resumes.eq(running.bit_select(member, 1))
+        m.d.comb += [owned.eq(count < geometry.slots), resumes.eq(running.bit_select(member, 1))]
         if geometry.lists:
             windows = self.windows
             m.d.comb += windows.count.eq(count)
@@ -75,20 +76,26 @@ class Scheduler(wiring.Component):
         def listed(stage: int) -> Value:
             return turn[stage].listed if geometry.lists else Const(0)
 
-        # CURSOR: go on with the slot's frame, or start its next.
-        m.d.comb += self.ticket.eq(turn[CURSOR].ticket)
-        row = Mux(listed(CURSOR), self.job.relist, self.job.decode) if geometry.lists else self.job.decode
-        start = Cat(self.job.code, row, Const(0, index_shape))
-        cursor = Line(m, shape(Mux(register(m, resumes, "resumes"), saved, start)), "cursor", CURSOR)
-        has_frame = listed(CURSOR) | waiting.bit_select(self.ticket, 1)
-        active = Line(m, owned[CURSOR] & has_frame, "active", CURSOR, control=True)
+        # CURSOR: go on with the slot's frame, or start the next.
+        row, resumes = self.job.decode, register(m, resumes, "resumes", control=True)
+        m.d.comb += self.ticket.eq(started)
+        if geometry.lists:
+            row = Mux(listed(CURSOR), self.job.relist, row)
+            m.d.comb += self.ticket.eq(Mux(listed(CURSOR), turn[CURSOR].frame, started))
+        start = Cat(self.ticket, self.job.code, row, Const(0, index_shape))
+        cursor = Line(m, shape(Mux(resumes, saved, start)), "cursor", CURSOR)
+        taken, waiting = listed(CURSOR) | resumes, started != loaded
+        active = Line(m, owned[CURSOR] & (taken | waiting), "active", CURSOR, control=True)
+        m.d.sync += loaded.eq(loaded + self.loaded)
+        with m.If(owned[CURSOR] & ~taken & waiting):
+            m.d.sync += started.eq(started + 1)
 
         # FETCH to ISSUE. The first register can sit in the block RAM, far from the instruction's users.
         fetched = self._tables.read(m, "decode", cursor[FETCH].code, cursor[FETCH].row)
         instructions = Line(m, fetched, "instruction", FETCH + 1)
         instruction, issued = instructions[ISSUE], Signal(pass_layout(geometry))
         m.d.comb += [self.fetched.eq(instructions[FETCHED]), issued.instruction.eq(instruction)]
-        m.d.comb += issued.index.eq(cursor[ISSUE].index)
+        m.d.comb += [issued.ticket.eq(cursor[ISSUE].ticket), issued.index.eq(cursor[ISSUE].index)]
         m.d.comb += [issued[name].eq(turn[ISSUE][name]) for name in now.shape().members]
         self._decide(m, issued, active[ISSUE])
         self._locate(m, turn, issued)
@@ -103,22 +110,15 @@ class Scheduler(wiring.Component):
         following = Signal(shape, reset_less=True)
         m.d.comb += self.done.eq(done)
         m.d.sync += [
+            following.ticket.eq(cursor[DONE].ticket),
             following.code.eq(cursor[DONE].code),
             following.row.eq(cursor[DONE].row + Mux(line[DONE].decision.fused, 2, done)),
             following.index.eq(Mux(done, 0, cursor[DONE].index + 1)),
         ]
         cursors.write(m, turn[SAVE].slot, following, active[SAVE])
-        moves = wire(m, active[DONE] & ~listed(DONE), "moves")
-        ended = register(m, moves & line[DONE].instruction.end & done, "ended", control=True)
-        member, ticket = turn[SAVE].ticket[:-1], turn[SAVE].ticket
-        with m.If(register(m, moves, "moved", control=True)):
-            m.d.sync += running.bit_select(member, 1).eq(~ended)
-        with m.If(ended):
-            m.d.sync += [buffers.bit_select(member, 1).eq(~ticket[-1]), waiting.bit_select(ticket, 1).eq(0)]
-
-        arriving = Signal(engine_tickets(geometry))
-        with m.If(self.loaded):
-            m.d.sync += [waiting.bit_select(arriving, 1).eq(1), arriving.eq(arriving + 1)]
+        ended = register(m, line[DONE].instruction.end & done, "ended")
+        with m.If(register(m, active[DONE] & ~listed(DONE), "moved", control=True)):
+            m.d.sync += running.bit_select(turn[SAVE].slot.member[: len(member)], 1).eq(~ended)
         return m
 
     def _decide(self, m: Module, issued: Any, active: Value) -> None:

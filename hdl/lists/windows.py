@@ -119,7 +119,7 @@ class Windows(wiring.Component):
             with m.If(~turn.listed | (window == last[low:])):
                 own = [flags.bit_select(choice, 1) for flags in (started, adopts, banks)]
                 m.d.sync += [turn.listed.eq(wanted), turn.slot.group.eq(choice), window.eq(0)]
-                m.d.sync += [Cat(turn.ticket, last).eq(frames[choice])]
+                m.d.sync += [Cat(turn.frame, last).eq(frames[choice])]
                 m.d.sync += Cat(port.resumes, turn.adopts, turn.bank).eq(Cat(own))
                 with m.If(wanted):
                     m.d.sync += Cat(own).eq(Cat(1, 0, ~own[2]))

@@ -8,10 +8,10 @@ BARE = {"code": {"k": 128, "lengths": [256], "crc": "none", "construction": "nr"
 
 # spec, core: sustained cycles per frame, and latency, for each round
 CYCLES = {
-    ("table1", "rx"): Timing((40, 68, 116), (407, 639, 1079)),
+    ("table1", "rx"): Timing((40, 68, 116), (400, 632, 1072)),
     ("table1", "tx"): Timing((36, 19, 49), (125, 71, 113)),
-    ("nr1024", "rx"): Timing((145,), (1334,)),
-    ("bare", "decoder"): Timing((70,), (642,)),
+    ("nr1024", "rx"): Timing((145,), (1327,)),
+    ("bare", "decoder"): Timing((70,), (635,)),
 }
 
 
