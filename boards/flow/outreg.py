@@ -6,6 +6,8 @@ port's clock enable (CE) and its output register's (OCE) are one signal:
 
 - the read and the flip-flops share an enable, or have none: it drives CE and OCE;
 - only the read has an enable: CE and OCE are high, and the enable drives a chip select.
+
+A port that only reads or only writes also gets the write mode NORMAL, which allows a faster clock.
 """
 
 from collections import defaultdict
@@ -60,6 +62,10 @@ def _connect(ram: Cell, pin: str, bit: Bit) -> None:
     ram.setdefault("port_directions", {})[pin] = "input"
 
 
+def _only_reads(ram: Cell, port: str) -> bool:
+    return _pin(ram, f"WE{port}", "0") == "0" and _setting(ram, f"WE{port}MUX", f"WE{port}") == f"WE{port}"
+
+
 class _Module:
     def __init__(self, module: dict[str, Any]) -> None:
         self._module, self._cells = module, module["cells"]
@@ -78,6 +84,8 @@ class _Module:
             wide = any(int(_setting(ram, f"DATA_WIDTH_{side}", "0"), 2) == 36 for side in "AB")
             for port, sides in [("B", "AB")] if wide else [("A", "A"), ("B", "B")]:
                 outputs = [f"DO{side}{index}" for side in sides for index in range(18)]
+                if not wide and (_only_reads(ram, port) or not self._used(name, outputs)):
+                    ram["parameters"][f"WRITEMODE_{port}"] = "NORMAL"
                 try:
                     if not (flops := self._flops(name, outputs)):
                         continue
@@ -91,6 +99,10 @@ class _Module:
                 folding.flip_flops += len(flops)
         renamed.pop("x", None)
         self._rename(renamed)
+
+    def _used(self, ram: str, outputs: list[str]) -> bool:
+        bits = {_pin(self._cells[ram], output, "x") for output in outputs} - {"x"}
+        return any(bit in self._ports or len(self._pins[bit]) > 1 for bit in bits)
 
     def _flops(self, ram: str, outputs: list[str]) -> dict[str, str]:
         """Return the flip-flops that these outputs feed, each with its output."""
@@ -178,7 +190,7 @@ def _select(ram: Cell, port: str, enable: Bit) -> None:
     free = all(_pin(ram, pin, "0") == "0" and _setting(ram, f"{pin}MUX", pin) == pin for pin in selects)
     if not free or _setting(ram, f"CSDECODE_{port}", "0b000") != "0b000":
         raise _Obstacle("only its read has an enable, and its chip selects are in use")
-    if _setting(ram, f"WRITEMODE_{port}", "NORMAL") != "NORMAL" and _pin(ram, f"WE{port}", "0") != "0":
+    if _setting(ram, f"WRITEMODE_{port}", "NORMAL") != "NORMAL" and not _only_reads(ram, port):
         raise _Obstacle("only its read has an enable, and it reads while it writes")
     _connect(ram, selects[1], enable)  # the middle one, whichever way round a tool reads CSDECODE
     ram["parameters"] |= {f"CSDECODE_{port}": "0b010", f"WRITEMODE_{port}": "NORMAL"}

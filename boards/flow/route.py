@@ -133,7 +133,7 @@ def place_and_route(
         cells = {role: int(count) for count, role in re.findall(r"(\d+) LCs used as (.+)", log)}
         lut4, ff = use["logic cells"][0] - cells["DFF only"], cells["DFF only"] + cells["LUT4 and DFF"]
     fmax, bram = None, use["block RAMs"][0]
-    limit = _ram_limit(netlist_folder, device) if bram else math.inf
+    limit = _ram_limit(netlist, device) if bram else math.inf
     if not area_only:
         clocks = json.loads((folder / "report.json").read_text(encoding="utf-8"))["fmax"]
         fmax = round(min(limit, *(clock["achieved"] for clock in clocks.values())), 2)
@@ -143,9 +143,11 @@ def place_and_route(
     return replace(report, ram_limited=fmax == limit, hold_violations=int(holds[-1]) if holds else 0)
 
 
-def _ram_limit(netlist_folder: Path, device: Device) -> float:
+def _ram_limit(netlist: Path, device: Device) -> float:
     """A port that reads a word before it writes it needs longer pulses: 777 ps for 613 in Trellis's table."""
-    reads_first = b'"READBEFOREWRITE"' in (netlist_folder / "netlist.json").read_bytes()
+    modules = json.loads(netlist.read_bytes())["modules"].values()
+    cells = (cell for module in modules for cell in module.get("cells", {}).values())
+    reads_first = any("READBEFOREWRITE" in cell["parameters"].values() for cell in cells)
     return round(device.ram_mhz * (613 / 777 if reads_first else 1), 2)
 
 

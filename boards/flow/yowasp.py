@@ -31,6 +31,9 @@ _STAGES = {
     "Routing..": "routing",
 }
 _HEARTBEAT_SECONDS = 30
+_LOST_LOGIC = (
+    "Driver-driver conflict"  # a mere warning to Yosys, even where one of its own passes is the cause
+)
 
 
 def quiet(_: str) -> None:
@@ -81,10 +84,11 @@ def run_tool(tool: str, arguments: Sequence[str], folder: Path, progress: Progre
         except BaseException:
             process.terminate()
             raise
+    text = log_path.read_text(encoding="utf-8", errors="replace") if log_path.exists() else ""
     if process.returncode:
         check_startup(tool, output_path.read_text(encoding="utf-8", errors="replace"))
-        lines = (
-            log_path.read_text(encoding="utf-8", errors="replace").splitlines() if log_path.exists() else []
-        )
-        complaint = next((line for line in lines if "ERROR:" in line), f"exit status {process.returncode}")
-        raise CheckError(f"{tool} failed: {complaint.strip()} (see {log_path if lines else output_path})")
+        errors = (line.strip() for line in text.splitlines() if "ERROR:" in line)
+        complaint = next(errors, f"exit status {process.returncode}")
+        raise CheckError(f"{tool} failed: {complaint} (see {log_path if text else output_path})")
+    if _LOST_LOGIC in text:
+        raise CheckError(f'{tool} dropped logic, so its netlist is wrong (see "{_LOST_LOGIC}" in {log_path})')

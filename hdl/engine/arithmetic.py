@@ -6,7 +6,7 @@ from amaranth import Cat, Module, Mux, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from polarharq.hdl.lib.pipeline import any_of, register, wire
+from polarharq.hdl.lib.pipeline import any_of, kept, register, wire
 
 
 def llr_layout(bits: int) -> data.StructLayout:
@@ -28,7 +28,7 @@ class Kernel(wiring.Component):
     ORDER = data.StructLayout({"a_negative": 1, "b_negative": 1, "a_larger": 1, "b_larger": 1})
 
     def __init__(self, bits: int, *, staged: bool = False, order_only: bool = False) -> None:
-        llr, self._staged, self._kept = llr_layout(bits), staged, not order_only
+        llr, self._staged, self._keep = llr_layout(bits), staged, wire if order_only else kept
         inputs = {"a": In(llr), "b": In(llr), "g": In(1), "hard": In(1)}
         inputs |= {"minus": In(1), "used": In(1, init=1)} if staged else {}
         super().__init__(inputs | {"out": Out(llr), "order": Out(self.ORDER)})
@@ -47,9 +47,6 @@ class Kernel(wiring.Component):
         sign = self._keep(m, Mux(self.g, b, a ^ b), "sign")
         m.d.comb += self.out.sign.eq(sign ^ subtracts & ~order.b_larger)
         return m
-
-    def _keep(self, m: Module, value: Value, name: str) -> Any:
-        return wire(m, value, name, keep=self._kept)
 
     def _at_once(self, m: Module) -> Value:
         """Three carry chains side by side. Which result counts is known before they end: two LUTs follow."""

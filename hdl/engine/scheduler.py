@@ -97,7 +97,7 @@ class Scheduler(wiring.Component):
         m.d.comb += [self.fetched.eq(instructions[FETCHED]), issued.instruction.eq(instruction)]
         m.d.comb += [issued.ticket.eq(cursor[ISSUE].ticket), issued.index.eq(cursor[ISSUE].index)]
         m.d.comb += [issued[name].eq(turn[ISSUE][name]) for name in now.shape().members]
-        self._decide(m, issued, active[ISSUE])
+        self._decide(m, instruction, active[ISSUE], issued.decision)
         self._locate(m, turn, issued)
         line = Line(m, issued, "issued", ISSUE)
         for stage, port in enumerate(self.passes):
@@ -121,9 +121,8 @@ class Scheduler(wiring.Component):
             m.d.sync += running.bit_select(turn[SAVE].slot.member[: len(member)], 1).eq(~ended)
         return m
 
-    def _decide(self, m: Module, issued: Any, active: Value) -> None:
+    def _decide(self, m: Module, instruction: Any, active: Value, decision: Any) -> None:
         """Say which leaf the pass decides, reading a row as `compiler.fusion` writes it."""
-        instruction, decision = issued.instruction, issued.decision
         fused, frozen = wire(m, ~instruction.leaf & instruction.frozen[-2], "fused"), instruction.frozen
         m.d.comb += [
             decision.made.eq(active & (instruction.leaf | fused)),

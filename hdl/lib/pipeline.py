@@ -12,14 +12,21 @@ from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 
-def wire(m: Module, value: ValueLike, name: str, *, keep: bool = False) -> Any:
-    """Name an expression, so that it is built once however often it is used.
-
-    Synthesis must `keep` a wire, where it would otherwise spend a level of logic to save a LUT.
-    """
-    signal = Signal(value.shape(), name=name, attrs={"keep": 1} if keep else {})
+def wire(m: Module, value: ValueLike, name: str) -> Any:
+    """Name an expression, so that it is built once however often it is used."""
+    signal = Signal(value.shape(), name=name)
     m.d.comb += signal.eq(value)
     return signal
+
+
+def kept(m: Module, value: Value, name: str) -> Any:
+    """A `wire` that synthesis must keep, where it would otherwise spend a level of logic to save a LUT.
+
+    Each bit is kept apart: Yosys 0.71 loses the logic of a kept vector if one of its bits is a flip-flop's.
+    """
+    bits = [Signal(name=name, attrs={"keep": 1}) for _ in value]
+    m.d.comb += Cat(bits).eq(value)
+    return Cat(bits)
 
 
 def register(m: Module, value: ValueLike, name: str, *, control: bool = False, enable: ValueLike = 1) -> Any:

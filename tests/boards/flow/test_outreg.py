@@ -158,14 +158,14 @@ def test_other_files_are_refused(tmp_path, capsys, text, message):
 
 
 @pytest.mark.long
-def test_fmax_rises_with_folding_up_to_the_rams_own_limit():
-    ram = """
+@pytest.mark.parametrize(("read", "mhz"), [("r", 212), ("w", 167)], ids=["two ports", "reads what it writes"])
+def test_fmax_rises_with_folding_up_to_the_rams_own_limit(read, mhz):
+    ram = f"""
       module ram(input clk, input [8:0] w, input [8:0] r, input [3:0] d, output reg [3:0] q);
-        (* no_rw_check, ram_style = "block" *) reg [3:0] memory [0:511];
+        (* {"no_rw_check, " * (read == "r")}ram_style = "block" *) reg [3:0] memory [0:511];
         reg [3:0] word;
-        always @(posedge clk) begin memory[w] <= d; word <= memory[r]; q <= word; end
+        always @(posedge clk) begin memory[w] <= d; word <= memory[{read}]; q <= word; end
       endmodule"""
     plain, changed = (synthesize_verilog(ram, "ram", "LFE5U-25F-6", fold=fold) for fold in (False, True))
     assert plain.fmax_mhz < changed.fmax_mhz and not plain.ram_limited
-    assert b"READBEFOREWRITE" in changed.netlist.read_bytes()
-    assert (changed.fmax_mhz, changed.ram_limited, changed.ff) == (pytest.approx(167, abs=1), True, 0)
+    assert (changed.fmax_mhz, changed.ram_limited, changed.ff) == (pytest.approx(mhz, abs=1), True, 0)

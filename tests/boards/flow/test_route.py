@@ -5,10 +5,14 @@ import subprocess
 import sys
 
 import pytest
+from amaranth import Cat, Module, Mux, Signal
 
 from polarharq.boards import FitError, synthesize_verilog
 from polarharq.boards.flow.devices import find_device
+from polarharq.boards.flow.yowasp import run_tool
 from polarharq.cli import main
+from polarharq.hdl.delivery.export import convert
+from polarharq.hdl.lib.pipeline import kept, register
 from polarharq.model import CheckError, InputError
 
 # A 16-bit adder, one block RAM, and a memory for LUT RAM. It has more port bits than an iCE40UP5K has pins.
@@ -95,6 +99,23 @@ def test_limit_on_address_space_is_named():
 def test_failing_tool_is_quoted():
     with pytest.raises(CheckError, match=r"yosys failed: .*syntax error.*yosys.log"):
         synthesize_verilog(TOY.replace("a + b", "a + "), "toy", "iCE40UP5K")
+
+
+def test_a_netlist_that_lost_logic_is_refused(tmp_path):
+    (tmp_path / "twice.v").write_text(
+        "module twice(input [1:0] a, output y); assign y = ^a, y = 0; endmodule"
+    )
+    with pytest.raises(CheckError, match="dropped logic"):
+        run_tool("yosys", ["-p", "read_verilog twice.v; opt_clean"], tmp_path)
+
+
+def test_kept_logic_beside_a_flip_flop_survives_synthesis():
+    """Yosys 0.71 drops two of these three bits if they are kept as one vector."""
+    m, a, y = Module(), Signal(5, name="a"), Signal(3, name="y")
+    q = register(m, a, "q")
+    bits = kept(m, Cat(q[0], q[1] ^ q[3] & q[0], q[2] ^ q[3] & q[:2].any()), "bits")
+    m.d.sync += y.eq(Mux(a[4], bits, a))
+    assert synthesize_verilog(convert(m, "keeps", [a, y]), "keeps", "LFE5U-25F-6", area_only=True).ff == 4 + 3
 
 
 def test_device_names():

@@ -30,6 +30,13 @@ def test_a_fast_node_takes_one_pass(frozen):
     assert [passes(instruction, 32) for instruction in schedule.program] == [1]
 
 
+def test_an_answer_does_not_end_before_its_program():
+    schedule = Schedule(make_spec({"code": SMALL}).code, 1, lanes=32)
+    schedule.program += [{}, {}, {}]
+    schedule.announce(route([[0]], 32))
+    assert [bool(row.get("announce")) for row in schedule.program[-2:]] == [False, True]
+
+
 @pytest.mark.parametrize(
     ("code", "core", "cause"),
     [
