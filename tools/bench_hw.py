@@ -13,12 +13,13 @@ import loads
 from pages import DOCS, read_region, table, write_region
 
 from polarharq.boards import Report, synthesize
-from polarharq.model import CheckError, InputError, Spec, load_spec
+from polarharq.model import CheckError, InputError, Spec, load_spec, make_spec
 from polarharq.sim import timing
 from polarharq.sim.report.plots import COLORS, MARKERS, figure
 
 PAGE, REGION = DOCS / "performance.md", "bench-hw"
 SLOW, FAST = "LFE5U-85F-6", "LFE5U-85F-8"
+SMALL = {"code": {"k": 128, "lengths": [256], "crc": "none", "construction": "nr"}, "core": {"lanes": 16}}
 TITLES = {"rx": "receiver", "tx": "transmitter", "decoder": "decoder"}
 COLUMNS = ("design", "grade", "LUT4", "FF", "RAM", "Fmax, MHz", "by seed", "cycles a frame", "latency, µs")
 COLUMNS += ("message Mb/s", "coded Mb/s", "coded kb/s a LUT4")
@@ -74,8 +75,10 @@ def designs() -> list[Design]:
         Design(load_spec("table1"), "rx", SLOW, 3),
         Design(load_spec("table1-list"), "rx"),
         Design(load_spec("table1"), "tx"),
-        Design(load_spec("nr1024-wide"), "rx", FAST),
-        Design(load_spec("unrolled256"), "decoder", FAST),
+        Design(make_spec(SMALL, "(256,128)"), "decoder"),
+        Design(load_spec("nr1024"), "rx", FAST),
+        Design(load_spec("nr1024-wide"), "rx", FAST, 3),
+        Design(load_spec("unrolled256"), "decoder", FAST, 3),
         Design(loads.SEARCH.SPEC, "rx", FAST),
     ]
 
