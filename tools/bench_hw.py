@@ -75,7 +75,7 @@ def designs() -> list[Design]:
         Design(load_spec("table1"), "rx", SLOW, 3),
         Design(load_spec("table1-list"), "rx"),
         Design(load_spec("table1"), "tx"),
-        Design(make_spec(SMALL, "(256,128)"), "decoder"),
+        Design(make_spec(SMALL, "nr256"), "decoder"),
         Design(load_spec("nr1024"), "rx", FAST),
         Design(load_spec("nr1024-wide"), "rx", FAST, 3),
         Design(load_spec("unrolled256"), "decoder", FAST, 3),

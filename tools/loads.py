@@ -51,7 +51,7 @@ def stream(spec: Spec, rounds: Sequence[int], in_flight: int | None = None) -> L
 def load_rows(mhz: float) -> Iterator[list[object]]:
     spec, mixed = load_spec("table1"), np.random.default_rng(0).permutation([1, 2, 3] * 400).tolist()
     cases = {f"round {round}, back to back": stream(spec, [round] * 400) for round in (1, 2, 3)}
-    cases |= {f"round 1, {n} in flight": stream(spec, [1] * 400, n) for n in (1, 8, 10, 16)}
+    cases |= {f"round 1, {n} in flight": stream(spec, [1] * 400, n) for n in (1, 8, 11, 16)}
     cases["rounds 1 to 3 at random, back to back"] = stream(spec, mixed)
     for name, load in cases.items():
         yield [name, load.cycles, f"{spec.code.k * mhz / load.cycles:.0f}", load.latency]

@@ -109,6 +109,8 @@ class Checks:
         yield "the counters' test", self._script(2, Scenarios.wrap, "+preset=1")
         yield "cycle counts", lambda number: self._timing(0) != self._cycles(number)
         yield "random codes", self._script(3, self._codes)
+        if self._spec.core.list > 1:
+            yield "close calls", self._script(6, self._close_calls)
         yield "resets", self._script(4, self._resets)
         yield EQUIVALENT, self._mutants.is_equivalent
         yield "random traffic", self._script(5, lambda scenarios: scenarios.fuzz(self._core.blocks))
@@ -118,6 +120,17 @@ class Checks:
             scenarios.install(1 + index % (self._spec.core.codes - 1), loadable)
             scenarios.stream(24)
             scenarios.board.phase(cycles=16)
+
+    def _close_calls(self, scenarios: Scenarios) -> None:
+        """An answer shows one path alone. So let SC's show, and let the list win by its later forks."""
+        for loadable in self._library:
+            scenarios.install(1, loadable)
+            for paths, kind, blocks in (1, "ties", 8), (self._spec.core.list, "noisy", 120):
+                scenarios.resize(paths)
+                for _ in range(blocks):
+                    scenarios.send(0, scenarios.packet(1, kind), 1, new_data=True)
+                scenarios.board.phase()
+                scenarios.board.phase(cycles=16)
 
     def _resets(self, scenarios: Scenarios) -> None:
         for cycle in range(0, 300, 1 if self._spec.core.list == 1 else 7):

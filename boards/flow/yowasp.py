@@ -31,9 +31,7 @@ _STAGES = {
     "Routing..": "routing",
 }
 _HEARTBEAT_SECONDS = 30
-_LOST_LOGIC = (
-    "Driver-driver conflict"  # a mere warning to Yosys, even where one of its own passes is the cause
-)
+_LOST_LOGIC = "Driver-driver conflict"  # only a warning to Yosys, even where its own pass is the cause
 
 
 def quiet(_: str) -> None:

@@ -29,7 +29,7 @@ class Cycles(NamedTuple):
 
     @property
     def processes(self) -> int:
-        return math.ceil(self.latency / self.sustained)
+        return math.ceil((self.latency + 1) / self.sustained)
 
 
 def cycles(geometry: Geometry) -> list[Cycles]:

@@ -26,7 +26,7 @@ DECIDED = CHILD + LEAF_LATENCY  # the leaf's codeword
 INPUTS = DECIDED + 1  # its inputs
 WRITTEN = INPUTS + 1  # their whole word is stored
 
-RECALL = ISSUE + 1  # a word of decided bits is read, for known bits
+RECALL = ISSUE + 1  # a word of decided bits is read; any earlier, and FEEDBACK would change the programs
 PICK = RECALL + RAM + 1  # it has come from its block RAM, and the crossbar picks from it
 GATHER = PICK + 1  # they join those gathered so far
 KNOWN = GATHER + 1  # the leaf's known bits are whole, and are transformed

@@ -7,7 +7,6 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from polarharq.hdl.compiler.geometry import Geometry
 from polarharq.hdl.compiler.layouts import when
 from polarharq.hdl.compiler.stages import RAM, WRITTEN
 from polarharq.hdl.engine.controller import LevelController
@@ -29,11 +28,6 @@ from polarharq.hdl.tables import Tables
 _READ = RAM + 1  # the results' block RAM may lie far from the sender
 
 
-def result_latency(geometry: Geometry) -> int:
-    """Return the cycles that a word of a result takes to read."""
-    return _READ + Lineage.LATENCY * bool(geometry.lists)
-
-
 class Engines(wiring.Component):
     """Decodes each `frame` into a `result`, which takes `latency` cycles to read. It never stalls.
 
@@ -43,7 +37,7 @@ class Engines(wiring.Component):
 
     def __init__(self, tables: Tables, jobs: Ram) -> None:
         self._tables, self._jobs, geometry = tables, jobs, tables.geometry
-        self.latency = result_latency(geometry)
+        self.latency = _READ + Lineage.LATENCY * bool(geometry.lists)
         super().__init__(
             {
                 "frame": In(frame_signature(geometry)),

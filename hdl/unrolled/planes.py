@@ -2,7 +2,7 @@
 
 LLRs are sign and magnitude, as there. Here a node's LLRs are a list of *planes*, each with one bit of every
 lane: the magnitude's bits from the lowest, then the sign. A `Kernel` must be ready for f or g in any cycle,
-and spends three carry chains on that. A place in a pipeline does only one, and g reuses the comparison of f.
+and spends carry chains on both. A place in a pipeline does only one, and g reuses the comparison of f.
 """
 
 from collections.abc import Sequence
