@@ -66,9 +66,12 @@ def map_to_cells(
 ) -> Path:
     """Synthesize "verilog" or "rtlil". The folder returned holds `netlist.json`, `netlist.v` and the log."""
     synth = f"{family.synth_command} -top {top}"
+    # Yosys heeds `no_rw_check` only in read ports that it clocks itself, and RTLIL's come clocked. It would
+    # put logic behind each block RAM, to return the old word in a collision.
+    read = f"read_{language} design" + "; proc; memory_nordff" * (language == "rtlil")
     # Named wires that nothing drives or reads make Yosys 0.71 fail an assertion in abc9, so they go first.
     script = (
-        f"read_{language} design; {synth} -run :map_luts; opt_clean -purge; "
+        f"{read}; {synth} -run :map_luts; opt_clean -purge; "
         f"{synth} -run map_luts: -json netlist.json; write_verilog -noattr netlist.v"
     )
 

@@ -3,14 +3,17 @@ import pty
 import select
 import threading
 from contextlib import closing
+from unittest import mock
 
 import numpy as np
 import pytest
+from hostile import with_hostile_memories
 
 from polarharq.boards import BOARDS
-from polarharq.boards.host import session
+from polarharq.boards.host import session, virtual
 from polarharq.boards.host.virtual import VirtualPort
 from polarharq.boards.protocol import FLAG
+from polarharq.hdl.delivery.export import convert
 from polarharq.model import encode, load_spec
 
 # Awkward on purpose: no length fills its last beat, and the processes are no power of two.
@@ -55,8 +58,10 @@ def other(specs):
 
 @pytest.fixture(scope="session")
 def port(small):
-    """One virtual board serves many tests: each connection resets it."""
-    with closing(VirtualPort(small, BOARDS["ulx3s-85f"])) as opened:
+    """One virtual board serves many tests: each connection resets it. Its RAMs garble what a chip's may."""
+    with mock.patch.object(virtual, "convert", lambda *design: with_hostile_memories(convert(*design))):
+        opened = VirtualPort(small, BOARDS["ulx3s-85f"])
+    with closing(opened):
         yield opened
 
 

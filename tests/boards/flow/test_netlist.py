@@ -1,13 +1,17 @@
-"""After synthesis: the iCE40 netlist of a receiver, on Yosys's models of the cells, in the cocotb bench."""
+"""After synthesis: netlists on models of their cells, against the golden model."""
 
 import re
 from importlib import resources
 
 import pytest
+from amaranth.back import rtlil
 
 from polarharq import hdl
-from polarharq.boards.flow.devices import ICE40
+from polarharq.boards import connect, measure, simulation_verilog
+from polarharq.boards.flow.devices import ECP5, ICE40
+from polarharq.boards.flow.netlist import folded
 from polarharq.boards.flow.route import map_to_cells
+from polarharq.boards.host import virtual
 from polarharq.model import make_spec
 from polarharq.sim.cosim import cosim
 
@@ -28,3 +32,20 @@ def test_netlist_behaves_as_the_model():
     report = cosim(spec, frames=24, blocks=100, tops=["rx"], verilog={"rx": text}, timing=False)
     assert report.mismatches == []
     assert report.blocks >= 48
+
+
+@pytest.mark.long
+def test_a_boards_folded_netlist_counts_as_the_model(small, monkeypatch):
+    """The way of `build`, but for the PLL and the pads: RTLIL, Yosys, folding."""
+
+    def netlist(top, name):
+        design = rtlil.convert(top, name=name, emit_src=False)
+        path, folding, _ = folded(map_to_cells(design, name, ECP5, language="rtlil"))
+        assert any("receiver" in port for port in folding.folded)
+        assert not [port for port in folding.left if port.startswith(("receiver", "transmitter"))]
+        return simulation_verilog(path)
+
+    monkeypatch.setattr(virtual, "convert", netlist)
+    with connect("sim", small) as board:
+        counts = measure(board, -2, max_frames=64, check=True).counts
+    assert counts[0].frames == 64 > counts[0].frame_errors > counts[-1].frame_errors

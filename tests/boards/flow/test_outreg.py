@@ -4,12 +4,16 @@ import json
 import subprocess
 
 import pytest
+from amaranth import Module, Signal
+from amaranth.back import rtlil
 
 from polarharq.boards import simulation_verilog, synthesize, synthesize_verilog
 from polarharq.boards.flow.devices import ECP5
+from polarharq.boards.flow.netlist import folded
 from polarharq.boards.flow.route import map_to_cells
 from polarharq.boards.flow.synth import check_netlist
 from polarharq.cli import main
+from polarharq.hdl.lib.pipeline import Ram
 from polarharq.model import CheckError, make_spec
 from polarharq.sim.bench import verilator
 
@@ -110,6 +114,15 @@ def test_every_width_and_enable_is_folded_or_left_with_its_reason(netlists):
     }
     assert widths == {1, 2, 4, 9, 18, 36}
     assert differing(changed) == set()
+
+
+def test_a_ram_that_comes_from_amaranth_as_rtlil_folds_too():
+    m, (w, r, d, e) = Module(), (Signal(width, name=f"port{n}") for n, width in enumerate((9, 9, 18, 2)))
+    ram = Ram.add(m, "ram", 18, 512)
+    ram.write(m, w, d, e[0])
+    design = rtlil.convert(m, name="ram", ports=[w, r, d, e, ram.fetch(m, r, "q", e[1])])
+    folding = folded(map_to_cells(design, "ram", ECP5, language="rtlil"))[1]
+    assert (folding.flip_flops, folding.left) == (18, {})
 
 
 @pytest.mark.long

@@ -1,8 +1,7 @@
 """Cores across the range of every setting. A loadable one also runs a dozen random codes."""
 
-import re
-
 import pytest
+from hostile import with_hostile_memories
 
 from polarharq.model import make_spec
 from polarharq.sim.bench.harness import Harness, generated
@@ -71,25 +70,6 @@ def long_but(quick, names):
     """The names as cases, of which `make test` runs only those in `quick`."""
     assert set(quick) <= set(names)
     return [name if name in quick else pytest.param(name, marks=pytest.mark.long) for name in names]
-
-
-def with_hostile_memories(verilog):
-    """Invert every clocked read of a word that is being written: block RAM leaves its value undefined."""
-
-    def module(found):
-        writes = re.findall(r"if \((.+)\)\n +(\w+)\[(.+?)\](?:\[[\d:]+\])? <= ", found[0])
-
-        def read(match):
-            hits = [
-                f"({when}) && ({place}) == ({match[2]})" for when, name, place in writes if name == match[1]
-            ]
-            return f"{match[0]} ^ {{1024{{{' || '.join(hits)}}}}}" if hits else match[0]
-
-        return re.sub(r"(?<=_ <= )(\w+)\[(.+)\](?=;)", read, found[0])
-
-    hostile = re.sub(r"(?ms)^module .*?^endmodule", module, verilog)
-    assert hostile.count("^ {1024{") >= 2
-    return hostile
 
 
 def fuzz(spec, top, blocks):
