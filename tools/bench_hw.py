@@ -102,8 +102,9 @@ def draw(rows: list[Row], path: Path) -> None:
             points = [(row.reports[0].lut4, row.coded_mbps) for row in own]
             ax.plot(*zip(*points, strict=True), color=color, marker=marker, linestyle="", label=device)
             for row, point in zip(own, points, strict=True):
-                offset = (5, 4) if device == FAST else (-12, -13)  # the grades' points lie close together
-                ax.annotate(row.design.spec.name, point, xytext=offset, textcoords="offset points", size=8)
+                ax.annotate(
+                    row.design.spec.name, point, (0, 6), textcoords="offset points", size=8, ha="center"
+                )
         ax.set(
             xlabel="LUT4",
             ylabel="coded bits in round 1 (Mb/s)",
