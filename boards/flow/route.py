@@ -136,7 +136,7 @@ def place_and_route(
         cells = {role: int(count) for count, role in re.findall(r"(\d+) LCs used as (.+)", log)}
         lut4, ff = use["logic cells"][0] - cells["DFF only"], cells["DFF only"] + cells["LUT4 and DFF"]
     fmax, bram = None, use["block RAMs"][0]
-    limit = _ram_limit(netlist, device) if bram else math.inf
+    limit = _ram_limit(netlist, device) if bram and not area_only else math.inf
     if not area_only:
         clocks = json.loads((folder / "report.json").read_text(encoding="utf-8"))["fmax"]
         fmax = round(min(limit, *(clock["achieved"] for clock in clocks.values())), 2)
