@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from polarharq.model.code import Code, HasCode, code_of
 from polarharq.model.errors import InputError
 from polarharq.model.fixedlist import decode_fixed_list
+from polarharq.model.hopeless import MAX_THRESHOLD, is_hopeless, threshold_of
 from polarharq.model.polar import Bits
 from polarharq.model.sc import LLR_LIMIT, Arithmetic, box_plus, decode_sc, min_sum
 from polarharq.model.sclist import decode_list
@@ -36,13 +37,15 @@ def decode(
     of L). ±inf saturates.
 
     Give the spec: `llr` is then its own format by default. A bare code has none, and gets `LlrFormat()`.
+    The two fixed-point decoders also follow the spec's `skip_hopeless`.
     """
+    threshold = threshold_of(code)
     code, llr = _code_and_format(code, llr)
     size = list_size(decoder)
     values = real_llrs(llrs)
     blocks = code.blocks(code.round_of(values.shape[1]))
     if decoder.startswith("fixed"):
-        return decode_quantized(code, llr.quantize(values), llr, paths=size or 1)
+        return decode_quantized(code, llr.quantize(values), llr, paths=size or 1, threshold=threshold)
     if size:
         return judge(code, decode_list(code, values, size))
     return judge(
@@ -51,25 +54,36 @@ def decode(
 
 
 def decode_quantized(
-    code: Code | HasCode, llrs: ArrayLike, llr: LlrFormat = _UNSTATED, *, paths: int | None = None
+    code: Code | HasCode,
+    llrs: ArrayLike,
+    llr: LlrFormat = _UNSTATED,
+    *,
+    paths: int | None = None,
+    threshold: int | None = None,
 ) -> Decoded:
     """Decode channel integers [frames, n_1+…+n_j] as the hardware does, which first clips them.
 
     SC comes first. With `paths` above 1, a list of that size decodes again where `needs_list` says so.
-    `llr` and `paths` are by default those of the spec.
+    A frame with less information than `threshold` 256ths of a bit for each message bit is hopeless: it gets
+    SC's bits and a NACK. `llr`, `paths` and `threshold` are by default those of the spec.
     """
     core = getattr(code, "core", CoreSettings())
     paths = whole("the list size", core.list if paths is None else paths, 1, MAX_LIST_SIZE)
+    threshold = whole(
+        "the threshold", threshold_of(code) if threshold is None else threshold, 0, MAX_THRESHOLD
+    )
     code, llr = _code_and_format(code, llr)
     values = _frames(llrs, "iu", "integers")
     blocks = code.blocks(code.round_of(values.shape[1]))
     values = np.clip(values.astype(np.int64), -llr.channel_limit, llr.channel_limit).astype(np.int32)
     arithmetic = Arithmetic(min_sum, llr.channel_limit, llr.internal_limit, rate1_shortcut=True)
     bits = decode_sc(blocks, values, code.k, arithmetic)
+    hopeful = ~is_hopeless(code.k, values, llr, threshold)
     if paths > 1:
-        again = needs_list(code, judge(code, bits).ack)
+        again = needs_list(code, judge(code, bits).ack) & hopeful
         bits[again] = decode_fixed_list(code, values[again], llr, paths)
-    return judge(code, bits)
+    decoded = judge(code, bits)
+    return decoded._replace(ack=decoded.ack & hopeful)
 
 
 def needs_list(code: Code, ack: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -10,6 +10,7 @@ from polarharq.model.code import Code
 from polarharq.model.decoder import decode_quantized
 from polarharq.model.encoder import encode
 from polarharq.model.errors import InputError
+from polarharq.model.hopeless import threshold_of
 from polarharq.model.polar import Bits
 from polarharq.model.settings import BEAT
 from polarharq.model.spec import Spec, as_spec
@@ -166,11 +167,12 @@ class Receiver(_Endpoint):
     """Stores the rounds of one packet a process, and decodes after every block.
 
     `paths` is the register LIST: the size of the list, which a reset sets to that of the spec.
+    `threshold` is the register THRESHOLD of a core with `skip_hopeless`, and else 0.
     """
 
     def reset(self) -> None:
         super().reset()
-        self.paths = self.spec.core.list
+        self.paths, self.threshold = self.spec.core.list, threshold_of(self.spec)
 
     def receive(self, header: Header, llrs: ArrayLike, *, last: bool = True) -> Result:
         """Answer one block of quantized LLRs [n_round]; see `LlrFormat.quantize`.
@@ -181,7 +183,9 @@ class Receiver(_Endpoint):
         fault, stored = self.store(header, llrs, last=last)
         if fault:
             return Result(header, _NO_BITS, fault=fault)
-        decoded = decode_quantized(self.code_of(header), stored[None], self.spec.llr, paths=self.paths)
+        decoded = decode_quantized(
+            self.code_of(header), stored[None], self.spec.llr, paths=self.paths, threshold=self.threshold
+        )
         return Result(header, decoded.payload[0], bool(decoded.ack[0]), quality=self.quality(header, llrs))
 
     def quality(self, header: Header, llrs: ArrayLike) -> int:

@@ -81,7 +81,9 @@ class CoreSettings:
     output_beat: int = BEAT  # bits in a beat out of them
     family: str = "own"  # the kinds of code that can be loaded
     quality: bool = False  # whether an answer tells the sum of its LLRs' magnitudes
-    architecture: str = "programmable"  # or a pipeline for one code, which has none of the settings above
+    architecture: str = "programmable"  # or a pipeline for one code, which has no other setting
+    skip_hopeless: bool = False  # whether a block with too little information is a NACK, without the list
+    overtake: bool = False  # whether a process's answer may leave before those of earlier blocks
 
     def __post_init__(self) -> None:
         whole("lanes", self.lanes, 4, 64, power_of_two=True)
@@ -104,9 +106,13 @@ class CoreSettings:
             raise InputError(f"engines is {self.engines}; a core with a list has one")
         if self.input_beat > max(self.lanes, BEAT):
             raise InputError(f"input_beat is {self.input_beat}; it must not be above lanes, {self.lanes}")
-        for key in "loadable", "quality":
+        for key in "loadable", "quality", "skip_hopeless", "overtake":
             if not isinstance(value := getattr(self, key), bool):
                 raise InputError(f"{key} is {value!r}; it must be true or false")
+        if self.overtake and self.list == 1:
+            raise InputError("overtake needs a list: without one, no answer waits long for another")
+        if self.unrolled and self.skip_hopeless:
+            raise InputError("skip_hopeless is true, but an unrolled decoder gives no verdict")
         if self.max_length is not None:
             whole("max_length", self.max_length, 8, 1 << 15, power_of_two=True)
         if self.max_rounds is not None:

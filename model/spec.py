@@ -25,6 +25,10 @@ MAX_SPEC_BYTES = 64 << 20
 BUILT_IN: dict[str, dict[str, Any]] = {
     "table1": {"code": {"k": 192, "lengths": [256, 128, 195]}},
     "table1-list": {"code": {"k": 192, "lengths": [256, 128, 195]}, "core": {"list": 8}},
+    "table1-link": {
+        "code": {"k": 192, "lengths": [256, 128, 195], "scheme": "extension"},
+        "core": {"list": 8, "processes": 16, "skip_hopeless": True},
+    },
     "nr1024": {
         "code": {"k": 512, "lengths": [1024], "crc": "none", "construction": "nr"},
         "core": {"lanes": 64, "codes": 1, "loadable": False},
