@@ -1,5 +1,6 @@
 """Monte-Carlo link simulation, its result files and plots, and the benches of the generated cores."""
 
+from polarharq.sim.fast import decode_fast
 from polarharq.sim.link.sweep import Interrupted, simulate
 from polarharq.sim.link.widths import compare
 from polarharq.sim.planning.outcome import Plan
@@ -20,6 +21,7 @@ __all__ = [
     "Results",
     "Setup",
     "compare",
+    "decode_fast",
     "load_comparison",
     "load_results",
     "plan",
