@@ -83,7 +83,7 @@ def _chain(spec: "Spec") -> str:
     if sent <= mother:
         matching = f"{'shortening' if level.zeros else 'puncturing'}: {mother - sent} bits are not sent"
     before, after = code.padding
-    dci = f", after 24 ones, masked with RNTI {code.crc.mask:#06x}"
+    dci = f", {'after 24 ones' if code.crc.start else 'starting at 0'}, masked with RNTI {code.crc.mask:#06x}"
     steps = {
         "padding": f"zeros: {before} before the payload, {after} after it" * any(code.padding),
         "segments": f"{code.segment_count}, each coded as follows" * (code.segment_count > 1),

@@ -117,6 +117,10 @@ def table(name: str, value: Any, keys: Collection[str]) -> dict[str, Any]:
         key = choice("key", given, keys)
         if key in entries:
             raise InputError(f"key {key!r} is given twice")
+        try:
+            repr(None if isinstance(item, Mapping) else item)
+        except ValueError:  # Python will not print such a number, and so no later message could
+            raise InputError(f"{key} holds a number of thousands of digits") from None
         entries[key] = item
     return entries
 

@@ -16,9 +16,10 @@ from polarharq.model.polar import Indices
 from polarharq.model.settings import LlrFormat
 from polarharq.model.values import choice, refusal, table
 
-NR_KEYS = ("channel", "a", "e", "rnti")
+NR_KEYS = ("channel", "a", "e", "rnti", "crc_start")
 CHANNELS = ("bch", "dci", "uci")
 MAX_E = 8192  # coded bits of one segment
+SIDELINK_BCH_E = (1782, 1386)  # section 8.1: with the normal cyclic prefix, and with the extended one
 
 _BCH = {"a": 32, "e": 864}
 
@@ -26,9 +27,10 @@ _BCH = {"a": 32, "e": 864}
 def build_nr(entries: Any) -> Code:
     """Return the code that an [nr] table describes."""
     keys = table("the table", entries, NR_KEYS)
-    if "channel" not in keys:
-        raise refusal("channel", None, '"bch", "dci" or "uci"')
-    channel = choice("channel", keys["channel"], CHANNELS)
+    try:
+        channel = choice("channel", keys.get("channel"), CHANNELS)
+    except InputError:  # no "did you mean": the sidelink's sci is a letter from uci, which is another chain
+        raise refusal("channel", keys.get("channel"), '"bch", "dci" or "uci"') from None
     if "rnti" in keys and channel != "dci":
         raise InputError(f"rnti does not go with {channel}, as only dci masks its CRC; remove it")
     keys = _BCH | keys if channel == "bch" else keys
@@ -36,6 +38,10 @@ def build_nr(entries: Any) -> Code:
         if not isinstance(keys.get(key), Integral) or isinstance(keys[key], bool):
             raise refusal(key, keys.get(key), f"the number of {bits} bits, whole and without quotes")
     code = nr_code(channel, int(keys["a"]), int(keys["e"]))
+    if "crc_start" in keys:
+        if keys["crc_start"] != 0 or isinstance(keys["crc_start"], bool):
+            raise refusal("crc_start", keys["crc_start"], "0, for a CRC without leading ones, or be left out")
+        code = replace(code, crc=replace(code.crc, start=0))
     return code.with_rnti(keys.get("rnti", 0))
 
 
@@ -90,8 +96,10 @@ def nr_format(code: Code) -> LlrFormat:
 
 
 def _check_payload(channel: str, a: int, e: int) -> None:
-    if channel == "bch" and {"a": a, "e": e} != _BCH:
-        raise InputError(f"a is {a} and e is {e}, but bch always has a = 32 and e = 864")
+    if channel == "bch" and (a != _BCH["a"] or e not in (_BCH["e"], *SIDELINK_BCH_E)):
+        raise InputError(
+            f"a is {a} and e is {e}, but bch always has a = 32 and e = 864, or 1782 or 1386 on the sidelink"
+        )
     if channel == "dci" and not 1 <= a <= 140:
         raise refusal("a", a, "from 1 to 140 for dci, whose interleaver takes 164 bits with the CRC")
     if channel == "uci" and not 12 <= a <= 1706:

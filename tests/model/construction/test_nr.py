@@ -10,6 +10,7 @@ import pytest
 
 from polarharq.model import InputError, LlrFormat, decode, encode, load_spec, make_spec, save_code
 from polarharq.model.construction.nr_order import INPUT_ORDER, NR_ORDER, SUB_BLOCK_ORDER
+from polarharq.model.construction.rnti import implied_rnti, with_any_rnti
 
 DATA = Path(os.environ.get("POLARHARQ_REFERENCE_DATA", "")) / "nr"
 needs_data = pytest.mark.skipif(
@@ -83,6 +84,8 @@ def by_the_rules(channel, a, e, rnti):
     "case",
     [
         ("bch", 32, 864, None),
+        ("bch", 32, 1782, None),  # the sidelink's
+        ("bch", 32, 1386, None),
         ("dci", 1, 36, 1),  # padded, and of rate 1
         ("dci", 23, 108, 0xFFFF),  # punctured
         ("dci", 24, 108, 0x4601),  # shortened
@@ -126,6 +129,27 @@ def test_only_the_right_rnti_is_acknowledged():
         assert np.array_equal(decoded.payload, payload) and (decoded.ack == (rnti == 0x1234)).all()
 
 
+@pytest.mark.parametrize("decoder", ["minsum", "list:4", "fixed-list:4"])
+@pytest.mark.parametrize("a", [5, 39])
+def test_an_unknown_rnti_is_read_off_the_crc(decoder, a):
+    code, rntis = nr("dci", a, 108, 0x1234).code, [0, 0x4601, 0xFFFF]
+    payload = payloads(code)
+    coded = [by_the_rules("dci", row, 108, rnti) for row, rnti in zip(payload.tolist(), rntis, strict=True)]
+    decoded = decode(with_any_rnti(code), 4.0 - 8.0 * np.array(coded), decoder)
+    assert decoded.ack.all() and np.array_equal(decoded.payload, payload)
+    assert implied_rnti(code, decoded.message).tolist() == rntis
+    flipped = decoded.message[0] ^ np.eye(code.k, dtype=np.uint8)[-24:]
+    assert with_any_rnti(code).passes(flipped)[:, 0].tolist() == [False] * 8 + [True] * 16
+
+
+def test_the_downlink_chain_with_a_plain_crc(tmp_path):
+    spec = make_spec({"nr": {"channel": "dci", "a": 30, "e": 120, "crc_start": 0}})
+    payload = payloads(spec.code)
+    assert encode(spec, payload).tolist() == [by_the_rules("bch", row, 120, 0) for row in payload.tolist()]
+    save_code(spec, tmp_path / "code.json")
+    assert load_spec(tmp_path / "code.json").code == spec.code
+
+
 @pytest.mark.parametrize("decoder", DECODERS)
 @pytest.mark.parametrize("lost", [0, 1])
 def test_one_lost_segment_is_a_nack_and_spares_the_other(decoder, lost):
@@ -150,6 +174,9 @@ def test_the_format_grows_finer_with_the_repeats_unless_it_is_stated():
     [
         ({"a": 32}, "channel is missing"),
         ({"channel": "bch", "e": 432}, "always has a = 32 and e = 864"),
+        ({"channel": "dci", "a": 40, "e": 108, "rnti": 16**4000}, "rnti holds a number of thousands"),
+        ({"channel": "sci"}, 'must be "bch", "dci" or "uci"'),
+        ({"channel": "dci", "a": 40, "e": 108, "crc_start": 0xFFFFFF}, "must be 0, .* or be left out"),
         ({"channel": "bch", "rnti": 1}, "only dci masks"),
         ({"channel": "dci", "a": 40}, "e is missing"),
         ({"channel": "dci", "a": "40", "e": 108}, "without quotes"),
