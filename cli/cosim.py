@@ -52,9 +52,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from polarharq.model import CheckError, load_spec
-    from polarharq.sim.cosim import cosim
+    from polarharq.sim.cosim import cosim, default_tops
 
     spec = load_spec(args.spec)
+    args.top = list(dict.fromkeys(args.top or default_tops(spec)))
     report = cosim(
         spec,
         args.frames,
@@ -62,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
         llrs=_llrs(args, spec.code) if args.llrs else None,
         blocks=args.blocks,
         simulator=args.simulator,
-        tops=list(dict.fromkeys(args.top or ["rx", "tx"])),
+        tops=args.top,
         timing=not args.no_timing,
         waves=args.waves,
         progress=show_progress,
@@ -100,7 +101,7 @@ def _llrs(args: argparse.Namespace, code: "Code") -> "NDArray":
 def _print_json(report: "Report", args: argparse.Namespace) -> None:
     """The cycle counts at the top level are those of the first core, by default the receiver."""
     timing = {top: dataclasses.asdict(counts) for top, counts in report.timing.items()}
-    first = timing.get((args.top or ["rx"])[0], dict.fromkeys(_CYCLES))
+    first = timing.get(args.top[0], dict.fromkeys(_CYCLES))
     counts = {"frames": report.frames, "blocks": report.blocks, "mismatches": len(report.mismatches)}
     more = {
         "cores": timing,

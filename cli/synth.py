@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     spec = load_spec(args.spec)
     options = {name: getattr(args, name) for name in ("seed", "area_only", "fold", "check")}
     report = synthesize(spec, args.device, args.top, progress=show_progress, **options)
-    print_report(report, args.json, top=args.top)
+    print_report(report, args.json, top=spec.standing_for(args.top))
     if args.mhz is not None:
         report.require(args.mhz)
     return 0

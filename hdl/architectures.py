@@ -2,25 +2,18 @@
 
 from amaranth.lib import wiring
 
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.config import Config
+from polarharq.hdl.compiler.sizing import configure
 from polarharq.hdl.cores import CORES
 from polarharq.hdl.unrolled.decoder import UnrolledDecoder
 from polarharq.hdl.unrolled.plan import Plan
 from polarharq.model.spec import Spec
 
 
-def tops(spec: Spec) -> tuple[str, ...]:
-    """Return the cores that a spec has."""
-    return ("decoder",) if spec.core.unrolled else ("tx", "rx", "decoder")
-
-
-def geometry_of(spec: Spec, top: str) -> Geometry | Plan:
+def config_of(spec: Spec, top: str) -> Config | Plan:
     """Return the sizes of the core `top`, or refuse a spec that it cannot run."""
-    if spec.core.unrolled and top == "decoder":
-        return Plan(spec)
-    return Geometry(spec, top)
+    return Plan(spec) if spec.core.unrolled and top in spec.tops else configure(spec, top)
 
 
-def make_core(spec: Spec, top: str) -> wiring.Component:
-    """Return the core `top`, of a spec that `geometry_of` takes."""
-    return UnrolledDecoder(spec) if spec.core.unrolled else CORES[top](spec)
+def make_core(config: Config | Plan) -> wiring.Component:
+    return UnrolledDecoder(config.spec) if isinstance(config, Plan) else CORES[config.top](config.spec)

@@ -6,7 +6,14 @@ from amaranth import Module, Mux
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.config import Config
+from polarharq.hdl.compiler.layouts import (
+    beat_in,
+    beat_out,
+    job_layout,
+    lists,
+)
+from polarharq.hdl.compiler.sizing import configure
 from polarharq.hdl.core.admission import Admission
 from polarharq.hdl.core.control import Control
 from polarharq.hdl.core.encoder import Encoder
@@ -20,24 +27,25 @@ from polarharq.hdl.lib.pipeline import Line, Ram, register
 from polarharq.hdl.lib.ports import AXI_LITE
 from polarharq.hdl.tables import Tables
 from polarharq.model.code import Code
+from polarharq.model.settings import Top
 from polarharq.model.spec import Spec, as_spec
 
 
 class _Core(wiring.Component):
-    _TOP: str
-    _geometry: Geometry
+    _TOP: Top
+    _config: Config
 
     def __new__(cls, spec: Spec | Code) -> Self:
         # A spec is refused before the component exists, or Amaranth would add a warning that it is unused.
-        geometry = Geometry(as_spec(spec), cls._TOP)
+        config = configure(as_spec(spec), cls._TOP)
         core = super().__new__(cls, src_loc_at=1)
-        core._geometry = geometry
+        core._config = config
         return core
 
     def __init__(self, spec: Spec | Code) -> None:
-        geometry = self._geometry
-        ports = {"i": In(stream.Signature(geometry.beat_in)), "o": Out(stream.Signature(geometry.beat_out))}
-        super().__init__(ports if self._TOP == "decoder" else ports | {"bus": In(AXI_LITE)})
+        config = self._config
+        ports = {"i": In(stream.Signature(beat_in(config))), "o": Out(stream.Signature(beat_out(config)))}
+        super().__init__(ports if self._TOP == Top.DECODER else ports | {"bus": In(AXI_LITE)})
 
     def _parts(self, m: Module, tables: Tables, jobs: Ram) -> tuple[Any, Any]:
         """Place and return the front and the middle."""
@@ -48,22 +56,22 @@ class _Core(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        geometry = self._geometry
-        tables, jobs = Tables(geometry), Ram(geometry.job, geometry.tickets)
+        config = self._config
+        tables, jobs = Tables(config), Ram(job_layout(config), config.tickets)
         m.submodules.admission = admission = Admission(tables, jobs)
         front, middle = self._parts(m, tables, jobs)
-        m.submodules.sender = back = (Selector if geometry.lists else Sender)(tables, jobs, middle.latency)
+        m.submodules.sender = back = (Selector if lists(config) else Sender)(tables, jobs, middle.latency)
         wiring.connect(m, wiring.flipped(self.i), admission.i)
         wiring.connect(m, admission.block, front.block)
         wiring.connect(m, back.result, middle.result)
         wiring.connect(m, back.o, wiring.flipped(self.o))
-        if geometry.lists:
+        if lists(config):
             wiring.connect(m, back.list, middle.list)
         # A ticket is free once its answer's last beat has left.
         leaves = self.o.valid & self.o.ready & self.o.payload.last
         answered = register(m, leaves, "answered", control=True)
-        if geometry.target.quality:
-            m.submodules.quality = quality = Quality(geometry)
+        if config.has_quality:
+            m.submodules.quality = quality = Quality(config)
             wiring.connect(m, front.meter, quality.meter)
             measured = Mux(back.o.payload.user.fault.any(), 0, quality.quality)
             m.d.comb += [quality.leaves.eq(leaves), self.o.payload.quality.eq(measured)]
@@ -73,7 +81,7 @@ class _Core(wiring.Component):
             back.finished.eq(middle.finished),
             admission.answered.eq(answered),
         ]
-        if self._TOP != "decoder":
+        if self._TOP != Top.DECODER:
             m.submodules.control = control = Control(tables)
             wiring.connect(m, wiring.flipped(self.bus), control.bus)
             wiring.connect(m, control.codes, admission.codes)
@@ -81,7 +89,7 @@ class _Core(wiring.Component):
                 control.admitted.eq(admission.admitted),
                 control.answered.eq(answered),
                 control.answer.eq(register(m, self.o.payload.user, "answer")),
-                control.listed.eq(back.listed if geometry.lists else 0),
+                control.listed.eq(back.listed if lists(config) else 0),
                 admission.last_path.eq(control.last_path),
             ]
         # A memory takes no ports once it is elaborated, so the shared ones come after all their users.
@@ -97,13 +105,13 @@ class Receiver(_Core):
     `2 * slots * engines` blocks are inside.
     """
 
-    _TOP = "rx"
+    _TOP = Top.RX
 
 
 class Decoder(_Core):
     """The bare polar decoder: round 1's LLRs on `i`, all k message bits on `o`. No HARQ, and no verdict."""
 
-    _TOP = "decoder"
+    _TOP = Top.DECODER
 
 
 class Transmitter(_Core):
@@ -112,10 +120,10 @@ class Transmitter(_Core):
     It answers every block as `polarharq.model.Transmitter` does, in order.
     """
 
-    _TOP = "tx"
+    _TOP = Top.TX
 
     def _parts(self, m: Module, tables: Tables, jobs: Ram) -> tuple[Any, Any]:
-        m.submodules.packets = packets = Packets(self._geometry)
+        m.submodules.packets = packets = Packets(self._config)
         m.submodules.encoder = encoder = Encoder(tables, jobs)
         wiring.connect(m, encoder.message, packets.message)
         return packets, encoder

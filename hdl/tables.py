@@ -7,7 +7,11 @@ from amaranth import Array, Cat, Module, Value
 from amaranth.hdl import ValueLike
 from amaranth.utils import ceil_log2, exact_log2
 
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.config import Config
+from polarharq.hdl.compiler.image import table_words
+from polarharq.hdl.compiler.layouts import (
+    table_layouts,
+)
 from polarharq.hdl.lib.pipeline import Ram
 from polarharq.model.harq import beats
 
@@ -28,15 +32,16 @@ def _columns(width: int, depth: int) -> list[slice]:
 
 
 class Tables:
-    """One memory for each of the geometry's tables, with the spec's code in it as code 0."""
+    """One memory for each of the config's tables, with the spec's code in it as code 0."""
 
-    def __init__(self, geometry: Geometry) -> None:
-        self.geometry, self._rams = geometry, dict[str, list[tuple[slice, Ram]]]()
-        self._code_bits, self._pages = ceil_log2(geometry.codes), dict[str, list[int]]()
-        for name, rows in geometry.rows(geometry.spec.code).items():
-            limit = geometry.limits[name]
-            if geometry.loadable and limit > PAGE and limit.bit_count() > 1:
-                sizes = [beats(count, PAGE) for count in [len(rows)] + [limit] * (geometry.codes - 1)]
+    def __init__(self, config: Config) -> None:
+        self.config, self._rams = config, dict[str, list[tuple[slice, Ram]]]()
+        self.layouts = table_layouts(config)
+        self._code_bits, self._pages = ceil_log2(config.codes), dict[str, list[int]]()
+        for name, rows in table_words(config, config.spec.code).items():
+            limit = getattr(config.limits, name)
+            if config.loadable and limit > PAGE and limit.bit_count() > 1:
+                sizes = [beats(count, PAGE) for count in [len(rows)] + [limit] * (config.codes - 1)]
                 *self._pages[name], end = accumulate(sizes, initial=0)
                 init = rows + [0] * (end * PAGE - len(rows))
             else:
@@ -51,7 +56,7 @@ class Tables:
                         [row % (1 << part.stop) >> part.start for row in init],
                     ),
                 )
-                for part in _columns(geometry.layouts[name].size, len(init))
+                for part in _columns(self.layouts[name].size, len(init))
             ]
 
     def place(self, m: Module) -> None:
@@ -67,10 +72,10 @@ class Tables:
 
     def read(self, m: Module, name: str, code: Value, row: Value, enable: ValueLike = 1) -> Any:
         address = self._address(name, code, row)
-        return self.geometry.layouts[name](Cat(ram.read(m, address, enable) for _, ram in self._rams[name]))
+        return self.layouts[name](Cat(ram.read(m, address, enable) for _, ram in self._rams[name]))
 
     def write(self, m: Module, name: str, code: Value, row: Value, word: Value, enable: Value) -> None:
         if name in self._pages:  # a damaged image must not reach into the next code's pages
-            enable &= row < self.geometry.limits[name]
+            enable &= row < getattr(self.config.limits, name)
         for part, ram in self._rams[name]:
             ram.write(m, self._address(name, code, row), word[part], enable)

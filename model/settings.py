@@ -1,6 +1,7 @@
 """The parts of a spec beside its code: the LLR format and the settings of the cores."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,11 +11,36 @@ from polarharq.model.values import choice, whole
 
 BEAT = 8
 """LLRs or bits in a beat of a port, unless a spec widens it."""
+LARGEST_BLOCK = 4096
+"""The most inputs of a block that the cores take."""
 MAX_LIST_SIZE = 32
 LIST_LEAF = 16
 """The most inputs that a list decides at once. It is the same in every core, and so are the results."""
 FAMILIES = ("own", "any", "nr")
 ARCHITECTURES = ("programmable", "unrolled")
+
+
+class Top(StrEnum):
+    """The three cores of a spec, under the names that users give them."""
+
+    RX = "rx"
+    TX = "tx"
+    DECODER = "decoder"
+
+    @classmethod
+    def named(cls, name: str) -> "Top":
+        if name not in list(cls):
+            raise InputError(f"unknown top {name!r}: choose from {', '.join(cls)}")
+        return cls(name)
+
+    @property
+    def transmits(self) -> bool:
+        return self is Top.TX
+
+    @property
+    def has_harq(self) -> bool:
+        """Whether the core has processes, rounds and registers, which the bare decoder lacks."""
+        return self is not Top.DECODER
 
 
 @dataclass(frozen=True)

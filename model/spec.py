@@ -17,7 +17,7 @@ from polarharq.model.errors import InputError
 from polarharq.model.files.notation.syntax import parse_tables
 from polarharq.model.files.output import atomic_write
 from polarharq.model.files.text import read_text
-from polarharq.model.settings import BEAT, CoreSettings, LlrFormat
+from polarharq.model.settings import BEAT, CoreSettings, LlrFormat, Top
 from polarharq.model.values import file_name, located, refusal, table
 
 MAX_SPEC_BYTES = 64 << 20
@@ -69,17 +69,28 @@ class Spec:
         # The name goes into Verilog, C and scripts, so it keeps only what is plain text in all of them.
         object.__setattr__(self, "name", re.sub(r"[^A-Za-z0-9_.+-]|^[.+-]|^$", "_", self.name[:64]))
 
+    @property
+    def tops(self) -> tuple[Top, ...]:
+        """The cores that this spec has."""
+        return (Top.DECODER,) if self.core.unrolled else tuple(Top)
+
+    def standing_for(self, top: str) -> Top:
+        """Return the core `top`; an unrolled spec has its bare decoder in the receiver's place."""
+        return Top.DECODER if self.core.unrolled and top == Top.RX else Top.named(top)
+
     def beat(self, top: str) -> tuple[int, int]:
         """Return the LLRs or bits in a beat into the core `top`, and the bits in a beat out of it."""
-        if self.core.unrolled and top != "tx":
+        if Top.named(top).transmits:
+            return BEAT, BEAT
+        if self.core.unrolled:
             return self.code.lengths[0] + -self.code.lengths[0] % BEAT, self.code.k + -self.code.k % BEAT
-        return (BEAT, BEAT) if top == "tx" else (self.core.input_beat, self.core.output_beat)
+        return self.core.input_beat, self.core.output_beat
 
     def require_programmable(self) -> None:
         """Refuse an unrolled spec, for what only the programmable cores can do."""
         if self.core.unrolled:
             raise InputError(
-                'architecture = "unrolled" makes a bare decoder alone (--top decoder in synth and cosim): '
+                'architecture = "unrolled" makes a bare decoder alone: '
                 "it has no receiver, transmitter or loadable codes"
             )
 

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike, NDArray
 
-from polarharq.hdl.architectures import geometry_of
+from polarharq.hdl.architectures import config_of
 from polarharq.model import CheckError, Code, InputError, Spec
 from polarharq.model.decoder import real_llrs
+from polarharq.model.settings import Top
 from polarharq.model.spec import as_spec
 from polarharq.model.values import count
 from polarharq.sim.bench.harness import Harness
@@ -24,6 +25,7 @@ from polarharq.sim.timing import Timing, measure
 __all__ = ["Report", "cosim"]
 
 DEFAULT_FRAMES = 64
+_BOTH_ENDS = ("rx", "tx")
 _RUN_FRAMES = 1024  # in one run of the simulator, which bounds the memory
 _PHASE_FRAMES = 16
 _PAUSES = ((64, 64), (0, 0), (0, 230), (160, 0))
@@ -50,7 +52,7 @@ def cosim(
     llrs: ArrayLike | None = None,
     blocks: int = 0,
     simulator: str = "verilator",
-    tops: Sequence[str] = ("rx", "tx"),
+    tops: Sequence[str] = _BOTH_ENDS,
     verilog: Mapping[str, str] | None = None,
     timing: bool = True,
     waves: str | os.PathLike[str] | None = None,
@@ -72,12 +74,12 @@ def cosim(
     if waves and os.path.exists(waves) and not os.path.isdir(waves):
         raise InputError(f"{waves}: the waveforms need a folder, and this is a file")
 
-    for top in tops:
+    for top in default_tops(spec) if tops is _BOTH_ENDS else tops:
         text = (verilog or {}).get(top)
-        geometry_of(spec, top)  # refuses what no core can run, before any progress is shown
+        config_of(spec, top)  # refuses what no core can run, before any progress is shown
         progress(f"{top}: building for {simulator}")
         bench = Bench(spec, top, simulator, text, Path(waves, f"polarharq_{top}.vcd") if waves else None)
-        rows = repeat(None, report.frames) if given is None or top == "tx" else given[: report.frames]
+        rows = repeat(None, report.frames) if given is None or top == Top.TX else given[: report.frames]
         for verdict in _runs(Traffic(spec, top, seed), bench, rows, blocks, progress):
             report.blocks += verdict.blocks
             report.mismatches += verdict.mismatches
@@ -87,13 +89,18 @@ def cosim(
             if timing:
                 progress(f"{top}: counting cycles")
                 # A list's steady state takes too many cycles for cocotb.
-                compiled = spec.core.list > 1 and top != "tx" and simulator == "verilator"
+                compiled = spec.core.list > 1 and top != Top.TX and simulator == "verilator"
                 player = Harness(spec, top, text) if compiled else Bench(spec, top, simulator, text)
                 try:
                     report.timing[top] = measure(spec, top, player)
                 except CheckError as error:
                     report.mismatches.append(f"while counting cycles: {error}")
     return report
+
+
+def default_tops(spec: Spec) -> list[str]:
+    """Return the receiver and the transmitter, or the bare decoder of a spec that has nothing else."""
+    return [top.value for top in spec.tops if top.has_harq or spec.core.unrolled]
 
 
 def _runs(
@@ -128,7 +135,7 @@ def _interleave(traffic: Traffic, frames: list[tuple[int, NDArray | None]]) -> N
     for process, (index, given) in enumerate(frames):
         packets.append(traffic.packet(kind=KINDS[index % len(KINDS)], given=given))
         rounds = code.rounds if given is None else code.round_of(len(given))
-        turns += [process] * (1 if traffic.top == "decoder" else rounds)
+        turns += [process] * (1 if traffic.top == Top.DECODER else rounds)
     traffic.random.shuffle(turns)
     for process in turns:
         traffic.send(process, packets[process], len(packets[process].rounds) + 1)

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from polarharq.model import CheckError, Code, Decoded, InputError, Spec
 from polarharq.model.decoder import judge
 from polarharq.model.harq import Header, beats
-from polarharq.model.settings import BEAT
+from polarharq.model.settings import BEAT, Top
 from polarharq.model.spec import as_spec
 from polarharq.sim.bench.harness import Harness
 from polarharq.sim.bench.script import Phase, Script, Words
@@ -24,7 +24,7 @@ class RtlDecoder:
     def __init__(self, spec: Spec | Code) -> None:
         spec = as_spec(spec)
         self._bare = spec.core.unrolled
-        top = "decoder" if self._bare else "rx"
+        top = spec.standing_for(Top.RX)
         self._code, self._patience, self._harness = spec.code, patience(spec), Harness(spec, top)
         self._taken, self._given = spec.beat(top)
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from polarharq.hdl.architectures import geometry_of
+from polarharq.hdl.architectures import config_of
 from polarharq.hdl.compiler.stages import TURNS
 from polarharq.model import CheckError, Code, Spec
+from polarharq.model.settings import Top
 from polarharq.model.spec import as_spec
 from polarharq.sim.bench.harness import Harness
 from polarharq.sim.bench.loads import block_times, clean_packet, hopeless_packet, sustained
@@ -39,7 +40,7 @@ def measure(spec: Spec | Code, top: str = "rx", player: Player | None = None) ->
     """Measure the core `top`, by default in the compiled harness. A wrong answer is a CheckError."""
     spec = as_spec(spec)
     player = player or Harness(spec, top)
-    count = max(32, 10 * spec.core.slots, 4 * geometry_of(spec, top).tickets)
+    count = max(32, 10 * spec.core.slots, 4 * config_of(spec, top).tickets)
     while count <= _MOST_BLOCKS:
         if timing := _attempt(spec, top, player, count):
             return replace(timing, list_cycles_per_frame=_list_cycles(spec, top, player))
@@ -50,9 +51,9 @@ def measure(spec: Spec | Code, top: str = "rx", player: Player | None = None) ->
 def _attempt(spec: Spec, top: str, player: Player, count: int) -> Timing | None:
     """Stream `count` blocks of each round, then send lone ones at each cycle of the engine's rotation."""
     traffic, slots = Traffic(spec, top), spec.core.slots
-    rounds = 1 if top == "decoder" else spec.code.rounds
+    rounds = 1 if top == Top.DECODER else spec.code.rounds
     waits = [2 * TURNS + turn for turn in range(TURNS) for _ in range(slots if slots < TURNS else 1)]
-    packets, listed = {}, spec.core.list > 1 and top != "tx"
+    packets, listed = {}, spec.core.list > 1 and top != Top.TX
     for round in range(1, rounds + 1):
         for index in range(count + len(waits)):
             if index >= count:
@@ -77,10 +78,10 @@ def _attempt(spec: Spec, top: str, player: Player, count: int) -> Timing | None:
 
 def _list_cycles(spec: Spec, top: str, player: Player) -> tuple[float, ...] | None:
     """Lists get in each other's way, in patterns too long to wait for: so this is a mean."""
-    if spec.core.list == 1 or top == "tx":
+    if spec.core.list == 1 or top == Top.TX:
         return None
     traffic, edge = Traffic(spec, top), 2 * spec.core.slots
-    rounds = 1 if top == "decoder" else spec.code.rounds
+    rounds = 1 if top == Top.DECODER else spec.code.rounds
     for round in range(1, rounds + 1):
         packet = hopeless_packet(traffic, round)
         for _ in range(_LIST_BLOCKS + 2 * edge):

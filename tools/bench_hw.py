@@ -14,6 +14,7 @@ from pages import DOCS, read_region, table, write_region
 
 from polarharq.boards import Report, synthesize
 from polarharq.model import CheckError, InputError, Spec, load_spec, make_spec
+from polarharq.model.settings import Top
 from polarharq.sim import timing
 from polarharq.sim.report.plots import COLORS, MARKERS, figure
 
@@ -98,7 +99,7 @@ def draw(rows: list[Row], path: Path) -> None:
     with figure(path, dpi=150) as (ax,):
         ax.figure.set_figwidth(5.6)
         for device, color, marker in zip((SLOW, FAST), COLORS, MARKERS, strict=False):
-            own = [row for row in rows if row.design.device == device and row.design.top != "tx"]
+            own = [row for row in rows if row.design.device == device and row.design.top != Top.TX]
             points = [(row.reports[0].lut4, row.coded_mbps) for row in own]
             ax.plot(*zip(*points, strict=True), color=color, marker=marker, linestyle="", label=device)
             for row, point in zip(own, points, strict=True):
@@ -130,7 +131,7 @@ def main() -> None:
     if not args.only:
         write_region(PAGE, REGION, text)
         draw(rows, DOCS / "img" / "throughput.png")
-        loads.write(PAGE, {row.design.spec.name: row.mhz for row in rows if row.design.top == "rx"})
+        loads.write(PAGE, {row.design.spec.name: row.mhz for row in rows if row.design.top == Top.RX})
 
 
 if __name__ == "__main__":

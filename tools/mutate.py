@@ -15,8 +15,9 @@ import numpy as np
 from mutants import Mutants
 
 from polarharq.hdl import code_image
+from polarharq.hdl.compiler.config import Config
+from polarharq.hdl.compiler.draft import Program
 from polarharq.hdl.compiler.program import compile_code
-from polarharq.hdl.compiler.target import Program, Target
 from polarharq.model import CheckError, Code, InputError, Spec, make_spec
 from polarharq.sim.bench.harness import Harness
 from polarharq.sim.bench.random_codes import Loadable, random_library
@@ -63,12 +64,12 @@ EQUIVALENT, SURVIVED = "proven equivalent", "SURVIVED"
 def _at_the_top(spec: Spec, top: str, code: Code) -> Loadable:
     """Return a code whose rows end with the last row of each table; on their own, few get that far."""
 
-    def shifted(compiled: Code, target: Target) -> Program:
-        program = compile_code(compiled, target)
+    def shifted(compiled: Code, config: Config) -> Program:
+        program = compile_code(compiled, config)
         if compiled is spec.code:
             return program
         room = {
-            name: (spec.core.max_steps or 0) - program.needs[name]
+            name: (spec.core.max_steps or 0) - len(program.tables[name])
             for name in program.tables
             if name != "rounds"
         }
@@ -77,9 +78,9 @@ def _at_the_top(spec: Spec, top: str, code: Code) -> Loadable:
             return Program({name: rows + [{}] * room.get(name, 0) for name, rows in tables.items()})
 
         with mock.patch("polarharq.hdl.compiler.program.Program", padded):
-            return compile_code(compiled, target)
+            return compile_code(compiled, config)
 
-    with mock.patch("polarharq.hdl.compiler.geometry.compile_code", shifted):
+    with mock.patch("polarharq.hdl.compiler.image.compile_code", shifted):
         return Loadable(code, code_image(spec, code, top))
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polarharq.model import CheckError, InputError, Spec, fixedlist, load_spec, make_spec
+from polarharq.model.settings import Top
 from polarharq.sim.bench.harness import Harness
 from polarharq.sim.bench.random_codes import random_library
 from polarharq.sim.bench.scenarios import Scenarios
@@ -113,7 +114,7 @@ def soak(spec: Spec, top: str, blocks: int, seed: int) -> tuple[int, Counter[str
     while done < blocks:
         size = min(RUN_BLOCKS, blocks - done)
         scenarios = Scenarios(spec, top, seed, random_library(spec, top, 6, seed))
-        while spec.core.list > 1 and top == "rx" and scenarios.board.count + INTERRUPT_BLOCKS < size:
+        while spec.core.list > 1 and top == Top.RX and scenarios.board.count + INTERRUPT_BLOCKS < size:
             scenarios.fuzz(INTERRUPT_BLOCKS)
             scenarios.interrupt()
         scenarios.fuzz(size - scenarios.board.count)

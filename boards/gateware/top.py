@@ -13,7 +13,7 @@ from polarharq.boards.gateware.tester import LinkTester
 from polarharq.boards.identity import Identity
 from polarharq.boards.protocol import BURST_WORDS, REGISTERS_OF, Endpoint
 from polarharq.hdl import Receiver, Transmitter
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.sizing import configure
 from polarharq.model import Spec
 from polarharq.model.code import covering_length
 from polarharq.model.settings import BEAT
@@ -31,13 +31,11 @@ class BoardTop(wiring.Component):
 
     def __init__(self, spec: Spec, board: Board, *, divisor: int) -> None:
         self._spec, self._board, self._divisor = spec, board, divisor
-        self._geometry = Geometry(spec, "rx")
-        limits = self._geometry.limits  # only a code that repeats its bits has a round longer than its block
-        self._longest_round = max(
-            limits["block"], limits["repeats"] * covering_length(limits["words"] * BEAT)
-        )
+        self._config = configure(spec, "rx")
+        limits = self._config.limits  # only a code that repeats its bits has a round longer than its block
+        self._longest_round = max(limits.block, limits.repeats * covering_length(limits.words * BEAT))
         if not board.receiver_only:
-            Geometry(spec, "tx")  # Refuses a spec beyond the transmitter's limits before any work is done.
+            configure(spec, "tx")  # Refuses a spec beyond the transmitter's limits before any work is done.
         inputs = {"clk": In(1), "hold": In(1), "uart_rx": In(1, init=1)}
         super().__init__(inputs | {"uart_tx": Out(1, init=1), "life": Out(1), "error": Out(1)})
 
@@ -87,7 +85,7 @@ class BoardTop(wiring.Component):
                 LinkTester(
                     processes=spec.core.processes,
                     channel_bits=spec.llr.channel_bits,
-                    payload_bytes=self._geometry.limits["block"] * self._geometry.segments // 8,
+                    payload_bytes=self._config.limits.block * self._config.segments // 8,
                 )
             )
             m.d.comb += testing.eq(tester.busy)
@@ -104,7 +102,7 @@ class BoardTop(wiring.Component):
             if number in tester_streams:
                 with m.Else():
                     _join(m, tester_streams[number][0], core, tester_streams[number][1])
-            if self._geometry.loadable:
+            if self._config.loadable:
                 buses[REGISTERS_OF[number]] = core.bus
         for number, bus in buses.items():
             endpoints[number] = in_cores(RegisterEndpoint())

@@ -3,8 +3,9 @@
 import math
 from typing import NamedTuple
 
+from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.fusion import issued
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.program import compile_code
 from polarharq.hdl.compiler.routing import Row
 from polarharq.hdl.compiler.schedule import passes
 from polarharq.hdl.compiler.stages import TURNS, WRITTEN
@@ -32,35 +33,38 @@ class Cycles(NamedTuple):
         return math.ceil((self.latency + 1) / self.sustained)
 
 
-def cycles(geometry: Geometry) -> list[Cycles]:
+def cycles(config: Config) -> list[Cycles]:
     """Return the counts of each round of the spec's code."""
-    count = _transmitter if geometry.top == "tx" else _receiver
-    return [count(geometry, row, first=not n) for n, row in enumerate(geometry.program.tables["rounds"])]
+    tables = compile_code(config.spec.code, config).tables
+    count = _transmitter if config.top.transmits else _receiver
+    return [count(config, row, first=not n) for n, row in enumerate(tables["rounds"])]
 
 
 def _steps(rows: Row) -> int:
     return int(rows["last"] - rows["first"] + 1)
 
 
-def _receiver(geometry: Geometry, row: Row, first: bool) -> Cycles:
+def _receiver(config: Config, row: Row, first: bool) -> Cycles:
     total = announced = 0
-    for instruction in issued(geometry.program.tables["decode"][row["decode"] :], geometry.leaf):
-        total += TURNS * passes(instruction, geometry.lanes)
+    for instruction in issued(
+        compile_code(config.spec.code, config).tables["decode"][row["decode"] :], config.leaf
+    ):
+        total += TURNS * passes(instruction, config.lanes)
         announced = total if instruction.get("announce") else announced
     load, send = _steps(row["load"]), _steps(row["send"])
-    latency = load + TURNS - geometry.slots + announced + send + _RECEIVER_STAGES + geometry.limits["repeats"]
-    if geometry.lists:  # the answer is whole in the outbox before it leaves
-        code = geometry.spec.code
-        bits = code.k if geometry.top == "decoder" else code.payload_bits
-        latency += _LIST_STAGES + beats(bits, geometry.target.given)
-    engine = total / geometry.slots / geometry.engines
-    return Cycles(max(load + _ADMISSION, engine, send, latency / geometry.tickets), latency)
+    latency = load + TURNS - config.core.slots + announced + send + _RECEIVER_STAGES + config.limits.repeats
+    if config.has_list:  # the answer is whole in the outbox before it leaves
+        code = config.spec.code
+        bits = code.k if not config.top.has_harq else code.payload_bits
+        latency += _LIST_STAGES + beats(bits, config.given)
+    engine = total / config.core.slots / config.engines
+    return Cycles(max(load + _ADMISSION, engine, send, latency / config.tickets), latency)
 
 
-def _transmitter(geometry: Geometry, row: Row, first: bool) -> Cycles:
+def _transmitter(config: Config, row: Row, first: bool) -> Cycles:
     front = _PACKET + (row["final"] + 1 if first else 1) + row["padding"]
-    levels = math.ceil(math.log2(geometry.limits["length"] / 8))
-    sourced = bool(geometry.target.crcs or geometry.limits["systematic"])
+    levels = math.ceil(math.log2(config.limits.length / 8))
+    sourced = bool(config.crcs or config.limits.systematic)
     steps, send = _steps(row["map"]), _steps(row["send"])
     latency = front + steps + levels + sourced + send + _TRANSMITTER_STAGES
-    return Cycles(max(front, steps, send, (latency + 1) / geometry.tickets), latency)
+    return Cycles(max(front, steps, send, (latency + 1) / config.tickets), latency)

@@ -22,10 +22,10 @@ def fuse(program: Sequence[Row], width: int) -> None:
     """
     for parent, leaf in pairwise(program):
         left = leaf.get("leaf") and not leaf.get("right") and not leaf.get("root")
-        if not left or parent.get("leaf") or parent.get("level") != leaf["level"] + 1:
+        if not left or parent.get("leaf") or parent.get("height") != leaf["height"] + 1:
             continue
         indispensable = any(leaf.get(name) for name in ("move", "announce", "end"))
-        if 2 <= 1 << leaf["level"] < width and leaf["frozen"] < width and not indispensable:
+        if 2 <= 1 << leaf["height"] < width and leaf["frozen"] < width and not indispensable:
             parent |= {"place": leaf["place"], "frozen": leaf["frozen"] + width * leaf.get("known", 0)}
 
 

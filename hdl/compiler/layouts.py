@@ -1,15 +1,14 @@
 """The layout of every table word. A field exists only in a core that has a use for it."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from amaranth.lib import data
-from amaranth.utils import exact_log2
+from amaranth.utils import ceil_log2, exact_log2
 
+from polarharq.hdl.compiler.config import RNTI_BITS, Config, Limits
 from polarharq.hdl.compiler.list_schedule import Kind
-from polarharq.hdl.compiler.schedule import leaf_width
-from polarharq.hdl.compiler.target import RNTI_BITS, Target
 from polarharq.hdl.compiler.transmitting import MESSAGE_WORD
+from polarharq.hdl.lib.ports import QUALITY_BITS, USER, beat_layout
 from polarharq.model.harq import beats
 from polarharq.model.settings import BEAT
 
@@ -25,8 +24,42 @@ def when(present: object, **fields: Any) -> dict[str, Any]:
     return fields if present else {}
 
 
-def table_layouts(target: Target, limits: Mapping[str, int]) -> Layouts:
-    return _transmitter(target, limits) if target.top == "tx" else _receiver(target, limits)
+def table_layouts(config: Config) -> Layouts:
+    return (_transmitter if config.top.transmits else _receiver)(config, config.limits)
+
+
+def beat_in(config: Config) -> data.StructLayout:
+    element = 1 if config.top.transmits else 8  # a bit, or an LLR in a byte
+    return beat_layout(config.taken * element, **when(config.limits.rnti, id=RNTI_BITS))
+
+
+def beat_out(config: Config) -> data.StructLayout:
+    return beat_layout(config.given, **when(config.has_quality, quality=QUALITY_BITS))
+
+
+def job_layout(config: Config) -> data.StructLayout:
+    """What the parts of a core must know of an admitted block: its header, and where its programs are."""
+    rounds = table_layouts(config)["rounds"].members
+    return struct(
+        user=USER,
+        code=range(config.codes),
+        side=range(config.tickets if config.top.transmits else 1),
+        **when(config.has_list, last_path=range(config.paths)),
+        **{name: rounds[name] for name in ("decode", "map", "send", "relist", "rnti") if name in rounds},
+    )
+
+
+def lists(config: Config) -> int:
+    """Lists that may be in the engine at once. Each is a *group* of slots, and SC's are one more."""
+    return 0 if not config.has_list else 3 if config.core.slots >= 4 else 1
+
+
+def member_bits(config: Config) -> int:
+    return ceil_log2(max(config.paths, config.core.slots))
+
+
+def group_bits(config: Config) -> int:
+    return ceil_log2(lists(config) + 1)
 
 
 def pack(layout: Any, value: Any) -> int:
@@ -47,92 +80,92 @@ def _rows(limit: int) -> data.StructLayout:
     return struct(first=range(limit), last=range(limit))
 
 
-def _send(limits: Mapping[str, int], width: int, size: int, **more: Any) -> data.StructLayout:
-    words = range(limits["length"] // width)
+def _send(limits: Limits, width: int, size: int, **more: Any) -> data.StructLayout:
+    words = range(limits.length // width)
     return struct(address=words, picks=_picks(width, size), emit=1, show=1, check=1, **more)
 
 
-def _rnti(limits: Mapping[str, int]) -> dict[str, Any]:
-    return when(limits["rnti"], keyed=1, rnti=RNTI_BITS)  # whether the code takes an RNTI, and its own
+def _rnti(limits: Limits) -> dict[str, Any]:
+    return when(limits.rnti, keyed=1, rnti=RNTI_BITS)  # whether the code takes an RNTI, and its own
 
 
-def _crc(target: Target) -> dict[str, Any]:
+def _crc(config: Config) -> dict[str, Any]:
     """The marks of a CRC's first word, and of its last: that one holds the CRC's number."""
-    return when(target.crcs, opens=1, closes=range(len(target.crcs or ()) + 1))
+    return when(config.crcs, opens=1, closes=range(len(config.crcs or ()) + 1))
 
 
-def _transmitter(target: Target, limits: Mapping[str, int]) -> Layouts:
-    words, systematic = limits["words"], limits["systematic"]
+def _transmitter(config: Config, limits: Limits) -> Layouts:
+    words, systematic = limits.words, limits.systematic
     return {
         "rounds": struct(
-            map=_rows(limits["map"]),
-            send=_rows(limits["send"]),
+            map=_rows(limits.map),
+            send=_rows(limits.send),
             final=range(words * MESSAGE_WORD // BEAT),
             padding=range(BEAT),
             **_rnti(limits),
         ),
         "map": struct(
-            address=range(max(words, systematic * limits["length"] // BEAT)),
+            address=range(max(words, systematic * limits.length // BEAT)),
             picks=_picks(MESSAGE_WORD, BEAT),
             emit=1,
-            **when(target.crcs, check=1),  # the byte goes to the CRC, not to the transform
-            **_crc(target),
-            **when(systematic or limits["segments"], split=1),  # a block ends, and another follows
+            **when(config.crcs, check=1),  # the byte goes to the CRC, not to the transform
+            **_crc(config),
+            **when(systematic or limits.segments, split=1),  # a block ends, and another follows
             **when(systematic, draft=1, again=1),  # the coded byte is kept as a draft; the step reads that
         ),
         "send": _send(limits, BEAT, BEAT),
     }
 
 
-def _receiver(target: Target, limits: Mapping[str, int]) -> Layouts:
-    leaf, group = leaf_width(target.lanes), min(target.lanes, target.taken)
-    levels, moved = range(exact_log2(limits["block"])), min(target.lanes, BEAT)
-    move = struct(
-        address=range(limits["length"] // leaf), picks=_picks(leaf, moved), group=range(leaf // moved)
-    )
+def _receiver(config: Config, limits: Limits) -> Layouts:
+    leaf, group = config.leaf, min(config.lanes, config.taken)
+    heights, moved = range(exact_log2(limits.block)), min(config.lanes, BEAT)
+    move = struct(address=range(limits.length // leaf), picks=_picks(leaf, moved), group=range(leaf // moved))
     return {
         "rounds": struct(
-            load=_rows(limits["load"]),
-            decode=range(limits["decode"]),
-            send=_rows(limits["send"]),
-            **when(target.lists, relist=range(limits["decode"])),  # the list's program
+            load=_rows(limits.load),
+            decode=range(limits.decode),
+            send=_rows(limits.send),
+            **when(config.has_list, relist=range(limits.decode)),  # the list's program
             **_rnti(limits),
         ),
         "load": struct(
-            address=range(limits["words"]),
-            picks=_picks(target.taken, group),
+            address=range(limits.words),
+            picks=_picks(config.taken, group),
             emit=1,
-            target=range(limits["length"] // group),
+            target=range(limits.length // group),
             fetch=1,  # first step on this beat: read it, and add the port's beat if it is this round's
-            round=range(limits["rounds"]),
+            round=range(limits.rounds),
             closing=1,  # the beat is its round's last
-            **when(target.quality, unused=range(target.taken)),  # the closing beat's padding
-            **when(limits["repeats"], again=1),  # the port's beat has been added already
+            **when(config.has_quality, unused=range(config.taken)),  # the closing beat's padding
+            **when(limits.repeats, again=1),  # the port's beat has been added already
         ),
         "decode": struct(
-            level=levels,  # the child has 2**level inputs
+            height=heights,  # the child has 2**height inputs
             right=1,  # g, else f
             hard=1,  # f in a rate-1 node
             root=1,  # the parent's LLRs are in the frame
             sums=1,  # the left child is not rate-0
-            since=levels,  # level of the latest leaf: smaller partial sums are stale
+            since=heights,  # height of the latest leaf: smaller partial sums are stale
             leaf=1,
             frozen=leaf.bit_length(),  # inputs before the new ones, the leaf in the top lanes; see `fusion`
-            place=range(limits["length"]),
+            place=range(limits.length),
             announce=1,  # the sender may start
             end=1,
-            **when(limits["known"], known=1, move=move),
-            **when(limits["systematic"], recode=target.lanes // leaf),  # store this part of the partial sums
-            **when(target.lists, begins=1, weighs=1, sorts=1, kind=range(len(Kind))),
-            **when(target.lists and limits["segments"], segment=1),
+            **when(limits.known, known=1, move=move),
+            **when(limits.systematic, recode=config.lanes // leaf),  # store this part of the partial sums
+            **when(config.has_list, begins=1, weighs=1, sorts=1, kind=range(len(Kind))),
+            **when(config.has_list and limits.segments, segment=1),
         ),
         "send": _send(
             limits,
             leaf,
-            target.given,
-            **_crc(target),
-            **when(target.crcs and target.lists, doubted=1),  # with `closes`: the list runs even if it passes
-            **when(limits["rnti"], masked=beats(RNTI_BITS, target.given)),  # XOR this part of the RNTI on
-            **when(limits["segments"], segment=1),
+            config.given,
+            **_crc(config),
+            **when(
+                config.crcs and config.has_list, doubted=1
+            ),  # with `closes`: the list runs even if it passes
+            **when(limits.rnti, masked=beats(RNTI_BITS, config.given)),  # XOR this part of the RNTI on
+            **when(limits.segments, segment=1),
         ),
     }

@@ -63,7 +63,7 @@ class ListSchedule(Schedule):
         else:
             self._fetch_known(instruction, node)
             instruction |= {"sorts": 1, "kind": kind[count]}
-            self.program.append({key: instruction.get(key, 0) for key in ("level", "kind", "known")})
+            self.program.append({key: instruction.get(key, 0) for key in ("height", "kind", "known")})
             self._store(self.program[-1], node, frozen=self.width)
             self._forked = True
 

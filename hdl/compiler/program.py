@@ -1,34 +1,34 @@
 """Everything that a core must know about one code, as tables of rows."""
 
+from polarharq.hdl.compiler.config import Config
+from polarharq.hdl.compiler.draft import Program
 from polarharq.hdl.compiler.receiving import receive
 from polarharq.hdl.compiler.routing import Row
-from polarharq.hdl.compiler.target import Program, Target
 from polarharq.hdl.compiler.transmitting import transmit
 from polarharq.model.code import Code
 from polarharq.model.errors import InputError
+from polarharq.model.settings import LARGEST_BLOCK
 
-LARGEST_BLOCK = 4096
 
-
-def compile_code(code: Code, target: Target) -> Program:
-    """Compile `code` for a core."""
-    rounds = 1 if target.top == "decoder" else code.rounds
+def compile_code(code: Code, config: Config) -> Program:
+    """Compile `code` for a core, whether or not it is within that core's limits."""
+    rounds, transmits = code.rounds if config.top.has_harq else 1, config.top.transmits
     blocks = [block for number in range(1, rounds + 1) for block in code.blocks(number)]
     for size in (len(block.inputs) for block in blocks):
         if not 2 <= size <= LARGEST_BLOCK:
             raise InputError(f"the code has a block of length {size}; the cores take 2 to {LARGEST_BLOCK}")
 
-    transmits = target.top == "tx"
     own: dict[str, list[Row]] = (
         {"map": []} if transmits else {"load": [], "decode": [{"announce": 1, "end": 1}]}
     )
     program = Program({"rounds": [], "send": [{"emit": 1, "show": 1}], **own})
-    keyed = code.takes_rnti and (target.top != "decoder" or target.lists)
+    keyed = code.takes_rnti and (config.top.has_harq or config.has_list)
     for number in range(rounds, 0, -1):
-        row = (transmit if transmits else receive)(program, code, number, target)
+        row = (transmit if transmits else receive)(program, code, number, config)
         program.tables["rounds"].insert(0, row | {"keyed": 1, "rnti": code.crc.mask} if keyed else row)
+    largest = max(len(block.inputs) for block in blocks)
     program.need(
-        block=max(len(block.inputs) for block in blocks) << (code.systematic and not transmits),
+        block=2 * largest if code.systematic and not transmits else largest,
         parities=any(block.parities for block in blocks),
         rnti=keyed,
         segments=code.segment_count > 1,

@@ -5,11 +5,12 @@ from itertools import accumulate
 
 import numpy as np
 
+from polarharq.hdl.compiler.config import RNTI_BITS, Config
+from polarharq.hdl.compiler.draft import Program, crc_number, crc_offset
 from polarharq.hdl.compiler.fusion import fuse
 from polarharq.hdl.compiler.list_schedule import ListSchedule
 from polarharq.hdl.compiler.routing import CONSTANT, Row, Sources, chunks, idle, route, route_words
 from polarharq.hdl.compiler.schedule import Schedule
-from polarharq.hdl.compiler.target import RNTI_BITS, Program, Target, crc_offset
 from polarharq.model.code import Code
 from polarharq.model.harq import beats
 from polarharq.model.polar import Block
@@ -20,21 +21,21 @@ VERDICT_LATENCY = 3
 """Steps from the last that a chosen CRC covers to the first that can carry its verdict."""
 
 
-def receive(program: Program, code: Code, number: int, target: Target) -> Row:
+def receive(program: Program, code: Code, number: int, config: Config) -> Row:
     """Add round `number` to the tables, and return its row."""
-    schedule = Schedule(code, number, target.lanes)
-    send = _send(code, [[schedule.places[index]] for index in range(code.k)], schedule.width, target)
-    schedules = [schedule, ListSchedule(code, number, target.lanes)] if target.lists else [schedule]
-    if target.lists:  # lists take turns from SC at any time, so nothing is sure before the end
+    schedule = Schedule(code, number, config.lanes)
+    send = _send(code, [[schedule.places[index]] for index in range(code.k)], schedule.width, config)
+    schedules = [schedule, ListSchedule(code, number, config.lanes)] if config.has_list else [schedule]
+    if config.has_list:  # lists take turns from SC at any time, so nothing is sure before the end
         for each in schedules:
             each.program[-1]["announce"] = 1
     else:
         schedule.announce(send)
     fuse(schedule.program, schedule.width)
-    load = _load(code, number, schedule.bases, target)
+    load = _load(code, number, schedule.bases, config)
     program.need(
         length=schedule.length,
-        words=sum(beats(length, target.taken) for length in code.lengths[:number]),
+        words=sum(beats(length, config.taken) for length in code.lengths[:number]),
         known=any("move" in instruction for each in schedules for instruction in each.program),
         repeats=any(step.get("again") for step in load),
     )
@@ -45,9 +46,9 @@ def receive(program: Program, code: Code, number: int, target: Target) -> Row:
     return {"load": program.add("load", load), "send": program.add("send", send), **starts}
 
 
-def _send(code: Code, places: list[list[int]], width: int, target: Target) -> list[Row]:
+def _send(code: Code, places: list[list[int]], width: int, config: Config) -> list[Row]:
     """Steps from the places of the message bits to the beats that are shown, and those that are checked."""
-    size, bare, number = target.given, target.top == "decoder", target.crc_number(code)
+    size, bare, number = config.given, not config.top.has_harq, crc_number(code, config)
 
     def steps(indices: Sequence[int], **marks: int) -> list[Row]:
         """A step reads one segment, since each has a path of its own."""
@@ -58,9 +59,9 @@ def _send(code: Code, places: list[list[int]], width: int, target: Target) -> li
         return planned
 
     shown = range(code.k) if bare else code.payload_indices.tolist()
-    if not code.crc.width or (bare and not target.lists):
+    if not code.crc.width or (bare and not config.has_list):
         return steps(shown, show=1)
-    if target.crcs is None:  # the last beat leaves after the CRC has been checked, and carries the verdict
+    if config.crcs is None:  # the last beat leaves after the CRC has been checked, and carries the verdict
         cut = (beats(code.payload_bits, size) - 1) * size
         return (
             steps(shown[:cut], show=1, check=1)
@@ -77,7 +78,7 @@ def _send(code: Code, places: list[list[int]], width: int, target: Target) -> li
         checks = route_words(lanes, size, width, check=1, **{"segment": 1} if segment else {})
         ends = [step for step in checks if step.get("emit")]
         ends[0]["opens"], ends[-1]["closes"] = 1, number
-        if target.lists and not code.trusts_crc:
+        if config.has_list and not code.trusts_crc:
             ends[-1]["doubted"] = 1
         for part, step in enumerate(ends[-beats(RNTI_BITS, size) :] if code.takes_rnti else ()):
             step["masked"] = 1 << part
@@ -86,24 +87,24 @@ def _send(code: Code, places: list[list[int]], width: int, target: Target) -> li
     return send + idle(VERDICT_LATENCY - len(show)) + show
 
 
-def _load(code: Code, number: int, bases: list[int], target: Target) -> list[Row]:
+def _load(code: Code, number: int, bases: list[int], config: Config) -> list[Row]:
     """Steps from the stored beats to the frame.
 
     Where they meet every beat once and in the order of arrival, they take the port's beats on their way.
     Otherwise the beats are taken first, and the steps read them `again`.
     """
-    counts = [beats(length, target.taken) for length in code.lengths[:number]]
+    counts = [beats(length, config.taken) for length in code.lengths[:number]]
     arrivals = [
         {"address": sum(counts[:round]) + beat, "fetch": 1, "round": round, "closing": beat == count - 1}
         for round, count in enumerate(counts)
         for beat in range(count)
     ]
-    for round, end in enumerate(accumulate(counts) if target.quality else ()):
-        arrivals[end - 1]["unused"] = -code.lengths[round] % target.taken
+    for round, end in enumerate(accumulate(counts) if config.has_quality else ()):
+        arrivals[end - 1]["unused"] = -code.lengths[round] % config.taken
     blocks, steps = code.blocks(number), list[Row]()
     for block, base in zip(blocks, bases, strict=True):
         held = None
-        for step in _place(code, block, base, target):
+        for step in _place(code, block, base, config):
             if any(pick.get("used") for pick in step["picks"]) and step["address"] != held:
                 step |= arrivals[held := step["address"]]
             steps.append(step)
@@ -114,22 +115,22 @@ def _load(code: Code, number: int, bases: list[int], target: Target) -> list[Row
     return arrivals + idle(STORE_LATENCY) + [step | {"again": 1} for step in steps]
 
 
-def _place(code: Code, block: Block, base: int, target: Target) -> list[Row]:
+def _place(code: Code, block: Block, base: int, config: Config) -> list[Row]:
     """Steps to a block's places, where each half starts a word of its own."""
     starts = np.cumsum([0, *code.lengths])
-    first_beats = np.cumsum([0, *(beats(length, target.taken) for length in code.lengths)])
+    first_beats = np.cumsum([0, *(beats(length, config.taken) for length in code.lengths)])
     rounds = np.searchsorted(starts, block.symbols, side="right") - 1
-    stored = block.symbols - starts[rounds] + target.taken * first_beats[rounds]
+    stored = block.symbols - starts[rounds] + config.taken * first_beats[rounds]
     sources: list[list[int]] = [[] for _ in block.inputs]
     for position, element in zip(block.positions.tolist(), stored.tolist(), strict=True):
         sources[position].append(element)
     for position in block.zeros.tolist():
         sources[position].append(CONSTANT)
 
-    lanes, group, steps = target.lanes, min(target.lanes, target.taken), []
+    lanes, group, steps = config.lanes, min(config.lanes, config.taken), []
     for side, half in enumerate(chunks(sources, len(sources) // 2)):
         for index, part in enumerate(chunks(half, group)):
             word, lane = divmod(index * group, lanes)
             place = base + (2 * word + side) * lanes + lane
-            steps += [step | {"target": place // group} for step in route(part, target.taken)]
+            steps += [step | {"target": place // group} for step in route(part, config.taken)]
     return steps

@@ -11,17 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from polarharq.hdl.compiler.config import leaf_width
 from polarharq.hdl.compiler.routing import Row, Sources, chunks, picked, route
 from polarharq.hdl.compiler.stages import FEEDBACK, TURNS
 from polarharq.model.code import Code
 from polarharq.model.polar import FROZEN, PARITY, Block, Indices, new_inputs
 from polarharq.model.settings import BEAT
-
-WIDEST_LEAF = 32
-
-
-def leaf_width(lanes: int) -> int:
-    return min(lanes, WIDEST_LEAF)
 
 
 def span(block: Block, lanes: int) -> int:
@@ -31,7 +26,7 @@ def span(block: Block, lanes: int) -> int:
 
 def passes(instruction: Row, lanes: int) -> int:
     """Return the passes that an instruction takes."""
-    return max(1, (1 << instruction.get("level", 0)) // lanes)
+    return max(1, (1 << instruction.get("height", 0)) // lanes)
 
 
 def bits_at(block: Block, position: int) -> list[int]:
@@ -53,7 +48,7 @@ class Node(NamedTuple):
         return self.block.inputs[self.start : self.start + len(self.new)]
 
     @property
-    def level(self) -> int:
+    def height(self) -> int:
         return len(self.new).bit_length() - 1
 
     @property
@@ -88,7 +83,7 @@ class Schedule:
         self._leaves: dict[int, int] = {}  # place of a message bit: the instruction that stores it
         self._written: dict[int, int] = {}  # word of places: the last instruction that writes it
         self._free = 0  # the first instruction that may fetch known bits for the next leaf
-        self._since = 0  # level of the latest leaf
+        self._since = 0  # height of the latest leaf
         roots = zip(blocks, new_inputs(blocks), self.bases, strict=True)
         self._walk(code, [Node(block, 0, new, base) for block, new, base in roots])
         if code.systematic:
@@ -114,9 +109,9 @@ class Schedule:
 
     def _split(self, node: Node, root: bool = False) -> None:
         left, right = node.halves()
-        step: Row = {"level": left.level, "root": root, "place": node.place}
+        step: Row = {"height": left.height, "root": root, "place": node.place}
         self._left(step | {"right": 0}, left, node)
-        sums = {"since": left.level} if left.frozen else {"sums": 1, "since": self._since}
+        sums = {"since": left.height} if left.frozen else {"sums": 1, "since": self._since}
         self._child(step | {"right": 1} | sums, right)
 
     def _left(self, instruction: Row, node: Node, parent: Node) -> None:
@@ -138,7 +133,7 @@ class Schedule:
         instruction |= {"leaf": 1, "place": node.place, "frozen": frozen}
         if instruction.get("known"):
             self._free = now + 1
-        self._since, self._written[node.place // self.width] = node.level, now
+        self._since, self._written[node.place // self.width] = node.height, now
         for offset in np.flatnonzero(node.inputs >= 0).tolist():
             self.places[int(node.inputs[offset])] = node.place + offset
             self._leaves[node.place + offset] = now
@@ -172,7 +167,7 @@ class Schedule:
     def _recode(self, code: Code) -> None:
         """Replace the result by the codeword: the partial sums of a node twice the size of the block."""
         size = len(code.blocks(1)[0].inputs)
-        sums = {"level": size.bit_length() - 1, "sums": 1, "since": self._since, "frozen": self.width}
+        sums = {"height": size.bit_length() - 1, "sums": 1, "since": self._since, "frozen": self.width}
         parts = max(1, min(size, self.lanes) // self.width)
         self.program += [sums | {"recode": 1 << part} for part in range(parts)] + [{}]
         self.places = dict(enumerate(code.message_positions.tolist()))

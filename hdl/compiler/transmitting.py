@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from polarharq.hdl.compiler.config import Config
+from polarharq.hdl.compiler.draft import Program, crc_number, crc_offset
 from polarharq.hdl.compiler.routing import CONSTANT, Row, Sources, chunks, idle, route, route_words
 from polarharq.hdl.compiler.schedule import bits_at
-from polarharq.hdl.compiler.target import Program, Target, crc_offset
 from polarharq.model.code import Code
 from polarharq.model.harq import beats
 from polarharq.model.polar import Block
@@ -19,10 +20,10 @@ DRAFT_LATENCY = 20
 """Steps from the last of a draft to the first that can read it, however long the transform is."""
 
 
-def transmit(program: Program, code: Code, number: int, target: Target) -> Row:
+def transmit(program: Program, code: Code, number: int, config: Config) -> Row:
     """Add round `number` to the tables, and return its row."""
     start, stop = sum(code.lengths[: number - 1]), sum(code.lengths[:number])
-    sources, crc = _message(code, target), target.crc_number(code)
+    sources, crc = _message(code, config), crc_number(code, config)
     coded: list[Sources] = [()] * (stop - start)
     steps, used = list[Row](), 0
     for segment, blocks in zip(code.segments, code.segment_blocks(number), strict=True):
@@ -58,12 +59,12 @@ def transmit(program: Program, code: Code, number: int, target: Target) -> Row:
     }
 
 
-def _message(code: Code, target: Target) -> list[list[int]]:
+def _message(code: Code, config: Config) -> list[list[int]]:
     """Return where each message bit comes from. Padding comes from nowhere."""
     sources: list[list[int]] = [[] for _ in range(code.k)]
     for bit, index in enumerate(code.payload_indices.tolist()):
         sources[index] = [MESSAGE_WORD + bit]
-    offset = [0] * code.crc.width if target.crcs is None else crc_offset(code)
+    offset = [0] * code.crc.width if config.crcs is None else crc_offset(code)
     for segment in code.segments:
         for bit, flip in enumerate(offset):
             sources[segment.stop - len(offset) + bit] = [bit] + [CONSTANT] * flip

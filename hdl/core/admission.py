@@ -6,7 +6,13 @@ from amaranth import Array, Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.config import Config
+from polarharq.hdl.compiler.layouts import (
+    beat_in,
+    job_layout,
+    lists,
+    table_layouts,
+)
 from polarharq.hdl.core.control import codes_signature
 from polarharq.hdl.lib.pipeline import Ram, Skid, register
 from polarharq.hdl.lib.ports import USER
@@ -14,20 +20,20 @@ from polarharq.hdl.tables import Tables
 from polarharq.model.harq import Fault
 
 
-def block_signature(geometry: Geometry) -> wiring.Signature:
+def block_signature(config: Config) -> wiring.Signature:
     """An admitted block, handed to the part that takes its beats. All holds from `start` until `done`."""
-    rounds = geometry.limits["rounds"]
+    rounds = config.limits.rounds
     return wiring.Signature(
         {
             "start": Out(1),
             "user": Out(USER),
-            "ticket": Out(range(geometry.tickets)),
+            "ticket": Out(range(config.tickets)),
             "held": Out(rounds),  # rounds that the process keeps from this packet
-            "row": Out(geometry.layouts["rounds"]),
-            "beats": Out(stream.Signature(geometry.beat_in)),
+            "row": Out(table_layouts(config)["rounds"]),
+            "beats": Out(stream.Signature(beat_in(config))),
             "done": In(1),
             "fault": In(USER["fault"].shape),
-            "side": In(geometry.job["side"].shape),
+            "side": In(job_layout(config)["side"].shape),
         }
     )
 
@@ -39,24 +45,24 @@ class Admission(wiring.Component):
     """
 
     def __init__(self, tables: Tables, jobs: Ram) -> None:
-        self._tables, self._jobs, geometry = tables, jobs, tables.geometry
-        block = block_signature(geometry)
+        self._tables, self._jobs, config = tables, jobs, tables.config
+        block = block_signature(config)
         super().__init__(
             {
                 "i": In(block.members["beats"].signature),
-                "codes": In(codes_signature(geometry)),
+                "codes": In(codes_signature(config)),
                 "block": Out(block),
                 "admitted": Out(1),
                 "posted": Out(1),
                 "answered": In(1),
-                "last_path": In(range(geometry.paths), init=geometry.paths - 1),
+                "last_path": In(range(config.paths), init=config.paths - 1),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        geometry, block, user = self._tables.geometry, self.block, self.block.user
-        rounds, transmits = geometry.limits["rounds"], geometry.top == "tx"
+        config, block, user = self._tables.config, self.block, self.block.user
+        rounds, transmits = config.limits.rounds, config.top.transmits
         m.submodules.skid = skid = Skid(self.i.payload.shape())
         wiring.connect(m, wiring.flipped(self.i), skid.i)
         beat = skid.o
@@ -68,8 +74,8 @@ class Admission(wiring.Component):
         ]
 
         # A transmitter's process holds all rounds or none, so one bit serves.
-        state = data.StructLayout({"code": range(geometry.codes), "held": 1 if transmits else rounds})
-        processes = [Signal(state, name=f"process_{number}") for number in range(geometry.processes)]
+        state = data.StructLayout({"code": range(config.codes), "held": 1 if transmits else rounds})
+        processes = [Signal(state, name=f"process_{number}") for number in range(config.processes)]
         stored = state(
             Array(p.as_value() for p in processes)[user.process[: (len(processes) - 1).bit_length()]]
         )
@@ -77,7 +83,7 @@ class Admission(wiring.Component):
         recalled, other = Signal.like(block.held), Signal(reset_less=True)
         m.d.comb += block.held.eq(Mux(other, 0, recalled))
         this = register(m, Cat(user.round == number + 1 for number in range(rounds)), "this_round")
-        inside = Signal(range(geometry.tickets + 1))
+        inside = Signal(range(config.tickets + 1))
         fault = Signal.like(user.fault, reset_less=True)
         update = Signal()
         updated = Signal(state, reset_less=True)
@@ -91,15 +97,13 @@ class Admission(wiring.Component):
                 m.d.comb += chosen.eq(number)
         m.d.comb += block.row.eq(self._tables.read(m, "rounds", code, chosen))
         resident = register(m, Array(self.codes.rounds)[code], "resident")
-        known_code = register(m, user.code < geometry.codes, "known_code")
-        known_process = register(m, user.process < geometry.processes, "known_process")
+        known_code = register(m, user.code < config.codes, "known_code")
+        known_process = register(m, user.process < config.processes, "known_process")
 
         with m.FSM() as fsm:
             with m.State("idle"):
-                m.d.sync += user.eq(
-                    beat.payload.user if geometry.top != "decoder" else USER.const({"round": 1})
-                )
-                with m.If(beat.valid & (inside != geometry.tickets)):
+                m.d.sync += user.eq(beat.payload.user if config.top.has_harq else USER.const({"round": 1}))
+                with m.If(beat.valid & (inside != config.tickets)):
                     m.d.sync += self.admitted.eq(1)
                     m.next = "recall"
             with m.State("recall"):  # what the process holds of this packet
@@ -125,7 +129,7 @@ class Admission(wiring.Component):
                 good = block.fault == Fault.NONE
                 held = block.held | good if transmits else Mux(good, block.held | this, block.held & ~this)
                 m.d.sync += [
-                    update.eq(geometry.top != "decoder"),
+                    update.eq(config.top.has_harq),
                     updated.code.eq(code),
                     updated.held.eq(held),
                 ]
@@ -144,20 +148,20 @@ class Admission(wiring.Component):
         return m
 
     def _post(self, m: Module, code: Any, fault: Any, beat: Any, first: Any) -> None:
-        block, geometry = self.block, self._tables.geometry
-        job = Signal(geometry.job)
+        block, config = self.block, self._tables.config
+        job = Signal(job_layout(config))
         row = register(m, block.row, "row")
         m.d.comb += [job.user.eq(block.user), job.user.fault.eq(fault)]
-        if geometry.top == "decoder":
+        if not config.top.has_harq:
             m.d.comb += job.user.round.eq(0)
         with m.If(fault == Fault.NONE):  # else code 0 and row 0, which do nothing but report
             m.d.comb += [job.code.eq(code), job.side.eq(block.side)]
             m.d.comb += [
                 job[name].eq(row[name]) for name in job.shape().members if name in row.shape().members
             ]
-            if geometry.lists:
+            if lists(config):
                 m.d.comb += job.last_path.eq(self.last_path)
-        if geometry.limits["rnti"]:  # zero is no RNTI, and stands for the code's own
+        if config.limits.rnti:  # zero is no RNTI, and stands for the code's own
             given = register(m, beat.id, "rnti", enable=first)
             m.d.comb += job.rnti.eq(Mux(row.keyed & register(m, given.any(), "given"), given, row.rnti))
         self._jobs.write(m, block.ticket, job, self.posted)

@@ -6,8 +6,11 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from polarharq.hdl.compiler.geometry import Geometry
-from polarharq.hdl.compiler.layouts import when
+from polarharq.hdl.compiler.config import Config
+from polarharq.hdl.compiler.layouts import (
+    lists,
+    when,
+)
 from polarharq.hdl.core.image_reader import ImageReader
 from polarharq.hdl.core.registers import REGISTERS, LoadError, constants, registers_of
 from polarharq.hdl.lib.pipeline import Ram, any_of, register
@@ -17,12 +20,12 @@ from polarharq.hdl.tables import Tables
 SLVERR = 0b10
 
 
-def codes_signature(geometry: Geometry) -> wiring.Signature:
+def codes_signature(config: Config) -> wiring.Signature:
     """`rounds[n]` is code n's number of rounds, 0 unless it is resident. `replaced` pulses with `code`."""
-    rounds = data.ArrayLayout(range(geometry.limits["rounds"] + 1), geometry.codes)
-    own = [geometry.program.needs["rounds"]] + [0] * (geometry.codes - 1)
+    rounds = data.ArrayLayout(range(config.limits.rounds + 1), config.codes)
+    own = [config.spec.code.rounds if config.top.has_harq else 1] + [0] * (config.codes - 1)
     return wiring.Signature(
-        {"rounds": Out(rounds, init=own), "replaced": Out(1), "code": Out(range(geometry.codes))}
+        {"rounds": Out(rounds, init=own), "replaced": Out(1), "code": Out(range(config.codes))}
     )
 
 
@@ -35,16 +38,16 @@ class Control(wiring.Component):
     """
 
     def __init__(self, tables: Tables) -> None:
-        self._tables, self._geometry = tables, tables.geometry
+        self._tables, self._config = tables, tables.config
         super().__init__(
             {
                 "bus": In(AXI_LITE),
-                "codes": Out(codes_signature(tables.geometry)),
+                "codes": Out(codes_signature(tables.config)),
                 "admitted": In(1),
                 "answered": In(1),
                 "answer": In(USER),
                 "listed": In(1),
-                "last_path": Out(range(tables.geometry.paths), init=tables.geometry.paths - 1),
+                "last_path": Out(range(tables.config.paths), init=tables.config.paths - 1),
             }
         )
 
@@ -56,21 +59,21 @@ class Control(wiring.Component):
             "RESULTS": self.answered,
             "FLAGS": self.answered & good & self.answer.flag,
             "FAULTS": self.answered & ~good,
-        } | when(self._geometry.lists, LISTED=self.listed)
+        } | when(lists(self._config), LISTED=self.listed)
         counters = {name: Signal(32, name=name.lower()) for name in events}
         for name, event in events.items():
             with m.If(register(m, event, f"count_{name.lower()}", control=True)):
                 m.d.sync += counters[name].eq(counters[name] + 1)
 
         status = Signal(data.StructLayout(REGISTERS["STATUS"].fields))
-        fingerprints = Ram(32, self._geometry.codes, [self._geometry.spec.code.fingerprint])
+        fingerprints = Ram(32, self._config.codes, [self._config.spec.code.fingerprint])
         m.submodules.fingerprints = fingerprints.memory
         strobes, word, step = self._writes(m)
-        values = constants(self._geometry) | counters | when(self._geometry.lists, LIST=self.last_path + 1)
-        if self._geometry.lists:
+        values = constants(self._config) | counters | when(lists(self._config), LIST=self.last_path + 1)
+        if lists(self._config):
             with m.If(strobes.pop("LIST")):
                 m.d.sync += self.last_path.eq(word - 1)
-        if self._geometry.loadable:
+        if self._config.loadable:
             self._load(m, strobes, word, step, status, fingerprints)
         else:
             with m.If(Cat(strobes.values()).any()):
@@ -88,13 +91,13 @@ class Control(wiring.Component):
         word = Signal(32, reset_less=True)
         step = Signal(range(12))
         working = Signal()
-        writable = [name for name, register in registers_of(self._geometry).items() if register.writable]
+        writable = [name for name, register in registers_of(self._config).items() if register.writable]
         strobes = {name: Signal(name=f"write_{name.lower()}") for name in writable}
         m.d.comb += bus.wready.eq(bus.awready)
         m.d.sync += bus.awready.eq(bus.awvalid & bus.wvalid & ~bus.awready & ~working & ~bus.bvalid)
         hits = {name: (bus.awaddr[2:] == REGISTERS[name].address >> 2) & bus.wstrb.all() for name in strobes}
-        if self._geometry.lists:
-            hits["LIST"] &= ~bus.wdata[6:].any() & bus.wdata[:6].matches(*range(1, self._geometry.paths + 1))
+        if lists(self._config):
+            hits["LIST"] &= ~bus.wdata[6:].any() & bus.wdata[:6].matches(*range(1, self._config.paths + 1))
         m.d.sync += [strobe.eq(bus.awready & hits[name]) for name, strobe in strobes.items()]
         with m.If(bus.awready):
             m.d.sync += [
@@ -115,12 +118,12 @@ class Control(wiring.Component):
     ) -> None:
         codes = self.codes
         m.submodules.reader = reader = ImageReader(self._tables)
-        loadable = register(m, (word != 0) & (word < self._geometry.codes), "loadable")
+        loadable = register(m, (word != 0) & (word < self._config.codes), "loadable")
         begin = register(m, strobes["LOAD"], "begin", control=True)
         m.d.comb += [reader.restart.eq(begin), reader.code.eq(codes.code)]
 
         # Blocks leave in order, so counting down those inside at LOAD outlasts all that use the old code.
-        inside, earlier = (Signal(range(self._geometry.tickets + 1), name=n) for n in ("inside", "earlier"))
+        inside, earlier = (Signal(range(self._config.tickets + 1), name=n) for n in ("inside", "earlier"))
         m.d.sync += inside.eq(inside + self.admitted - self.answered)
         with m.If(register(m, begin, "withdrawn", control=True)):
             m.d.sync += earlier.eq(inside + self.admitted - self.answered)
@@ -148,7 +151,7 @@ class Control(wiring.Component):
                 m.d.sync += [codes.replaced.eq(reader.whole), status.error.eq(error)]
 
         fingerprints.write(m, codes.code, reader.fingerprint, codes.replaced)
-        for number in range(1, self._geometry.codes):
+        for number in range(1, self._config.codes):
             with m.If(begin & loadable & (word[: len(codes.code)] == number)):
                 m.d.sync += codes.rounds[number].eq(0)
             with m.If(codes.replaced & (codes.code == number)):

@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from polarharq.hdl.compiler.layouts import struct
+from polarharq.hdl.compiler.layouts import struct, table_layouts
 from polarharq.hdl.compiler.stages import RAM
 from polarharq.hdl.compiler.transmitting import CRC_LATENCY, DRAFT_LATENCY, MESSAGE_WORD
 from polarharq.hdl.core.crc import CrcChoice
@@ -32,26 +32,26 @@ class Encoder(wiring.Component):
     latency = RAM
 
     def __init__(self, tables: Tables, jobs: Ram) -> None:
-        geometry = self._geometry = tables.geometry
-        self._jobs, tickets = jobs, range(geometry.tickets)
+        config = self._config = tables.config
+        self._jobs, tickets = jobs, range(config.tickets)
         self._sequencer = Sequencer(
-            tables, "map", struct(ticket=tickets, side=tickets, process=range(geometry.processes))
+            tables, "map", struct(ticket=tickets, side=tickets, process=range(config.processes))
         )
         super().__init__(
             {
-                "message": Out(message_signature(geometry)),
+                "message": Out(message_signature(config)),
                 "loaded": In(1),
-                "finished": Out(geometry.tickets),
-                "result": In(result_signature(geometry)),
+                "finished": Out(config.tickets),
+                "result": In(result_signature(config)),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        geometry, crcs = self._geometry, self._geometry.target.crcs
+        config, crcs = self._config, self._config.crcs
         m.submodules.sequencer = sequencer = self._sequencer
         order = sequencer.i
-        head, tail = (Signal(ceil_log2(geometry.tickets) + 1, name=name) for name in ("head", "tail"))
+        head, tail = (Signal(ceil_log2(config.tickets) + 1, name=name) for name in ("head", "tail"))
         job = self._jobs.peek(m, head[:-1])
         m.d.sync += tail.eq(tail + self.loaded)
         with m.If(~order.valid):
@@ -61,15 +61,15 @@ class Encoder(wiring.Component):
             m.d.sync += [order.valid.eq(0), head.eq(head + 1)]
 
         step, valid = Line(m, sequencer.step, "step"), Line(m, sequencer.valid, "valid", control=True)
-        fields = geometry.layouts["map"].members
+        fields = table_layouts(config)["map"].members
 
         def mark(stage: int, name: str) -> Value:
             return step[stage].row[name] if name in fields else Const(0)
 
-        context, words = step[0].context, ceil_log2(geometry.limits["words"])
+        context, words = step[0].context, ceil_log2(config.limits.words)
         m.d.comb += self.message.address.eq(Cat(context.side, context.process, step[0].row.address[:words]))
         word, read = self.message.word, RAM
-        remainder, size = Signal(MESSAGE_WORD, reset_less=True), geometry.limits["length"] // BEAT
+        remainder, size = Signal(MESSAGE_WORD, reset_less=True), config.limits.length // BEAT
         if crcs:
             word = Mux(register(m, step[read - 1].row.address == 0, "reads_crc"), remainder, word)
         if "draft" in fields:
@@ -105,21 +105,21 @@ class Encoder(wiring.Component):
         if "draft" in fields:
             assert end <= DRAFT_LATENCY
             drafts.write(m, address, coded, whole[end] & step[end].row.draft)
-        if geometry.limits["segments"]:  # a block's bytes follow those of the one before it
+        if config.limits.segments:  # a block's bytes follow those of the one before it
             address = Signal(levels)
             with m.If(whole[end] & (~mark(end, "draft") | step[end].last)):
                 m.d.sync += address.eq(Mux(step[end].last, 0, address + 1))
 
-        results, ticket = Ram.add(m, "results", BEAT, size * geometry.tickets), step[end].context.ticket
+        results, ticket = Ram.add(m, "results", BEAT, size * config.tickets), step[end].context.ticket
         results.write(m, Cat(ticket, address), coded, whole[end])
         asked = Cat(self.result.ticket, self.result.address)
         m.d.comb += self.result.word.eq(results.fetch(m, asked, "result", self.result.enable))
-        m.d.comb += self.finished.eq(one_hot(ticket, geometry.tickets, whole[end] & step[end].last))
+        m.d.comb += self.finished.eq(one_hot(ticket, config.tickets, whole[end] & step[end].last))
         return m
 
     def _mask(self, m: Module, ticket: Value) -> Value:
         """Return a cycle later the block's RNTI, at the end of the CRC that DCI has; else it is zero."""
-        if not self._geometry.limits["rnti"]:
+        if not self._config.limits.rnti:
             return Const(0)
         rnti = register(m, self._jobs.peek(m, ticket).rnti, "rnti")
         return Cat(Const(0, NAMED_CRCS["crc24c"].width - len(rnti)), rnti[::-1])

@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.crc.catalog import CRC32_ETHERNET
 from amaranth.lib.wiring import In, Out
 
-from polarharq.hdl.compiler.image import row_bytes
+from polarharq.hdl.compiler.image import row_bytes, signature
 from polarharq.hdl.lib.pipeline import register
 from polarharq.hdl.tables import Tables
 
@@ -20,24 +20,24 @@ class ImageReader(wiring.Component):
     """
 
     def __init__(self, tables: Tables) -> None:
-        self._tables, geometry = tables, tables.geometry
+        self._tables, config = tables, tables.config
         super().__init__(
             {
                 "restart": In(1),
-                "code": In(range(geometry.codes)),
+                "code": In(range(config.codes)),
                 "byte": In(8),
                 "valid": In(1),
                 "foreign": Out(1),
                 "whole": Out(1),
                 "fingerprint": Out(32),
-                "rounds": Out(range(geometry.limits["rounds"] + 1)),
+                "rounds": Out(range(config.limits.rounds + 1)),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        geometry = self._tables.geometry
-        sizes = row_bytes(geometry)
+        config = self._tables.config
+        sizes = row_bytes(config)
         # The image as a list of parts. A table's rows are one part, which repeats.
         parts = [("signature", 4), ("fingerprint", 4)]
         for name, size in sizes.items():
@@ -70,7 +70,7 @@ class ImageReader(wiring.Component):
             m.d.sync += ended.eq(part == numbers["checksum"])
             with m.Switch(part):
                 with m.Case(numbers["signature"]):
-                    m.d.sync += self.foreign.eq(recent[-32:] != geometry.signature)
+                    m.d.sync += self.foreign.eq(recent[-32:] != signature(config))
                 with m.Case(numbers["fingerprint"]):
                     m.d.sync += self.fingerprint.eq(recent[-32:])
                 with m.Case(*(numbers[f"{name} count"] for name in sizes)):

@@ -12,7 +12,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2, exact_log2
 
-from polarharq.hdl.compiler.layouts import struct, when
+from polarharq.hdl.compiler.layouts import struct, table_layouts, when
 from polarharq.hdl.compiler.receiving import STORE_LATENCY
 from polarharq.hdl.compiler.stages import RAM
 from polarharq.hdl.core.admission import block_signature
@@ -54,18 +54,18 @@ class Loader(wiring.Component):
     """A step a cycle, if the port keeps up. The frame is whole `WHOLE` + `lag` cycles after `block.done`."""
 
     def __init__(self, tables: Tables) -> None:
-        geometry = self._geometry = tables.geometry
+        config = self._config = tables.config
         self._sequencer = Sequencer(tables, "load")
-        self.lag = int(geometry.limits["repeats"])
-        ports = {"block": In(block_signature(geometry)), "frame": Out(frame_signature(geometry))}
-        super().__init__(ports | when(geometry.target.quality, meter=Out(meter_signature(geometry))))
+        self.lag = int(config.limits.repeats)
+        ports = {"block": In(block_signature(config)), "frame": Out(frame_signature(config))}
+        super().__init__(ports | when(config.has_quality, meter=Out(meter_signature(config))))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        geometry, block, beat = self._geometry, self.block, self.block.beats
-        bits, repeats = geometry.spec.llr.channel_bits, geometry.limits["repeats"]
+        config, block, beat = self._config, self.block, self.block.beats
+        bits, repeats = config.llr.channel_bits, config.limits.repeats
         m.submodules.sequencer = sequencer = self._sequencer
-        m.submodules.skid = skid = Skid(struct(row=geometry.layouts["load"], last=1, mine=1, stored=1))
+        m.submodules.skid = skid = Skid(struct(row=table_layouts(config)["load"], last=1, mine=1, stored=1))
         arriving, row = register(m, (block.user.round - 1)[:4], "arriving"), sequencer.step.row
         this, again = row.round == arriving[: len(row.round)], row.again if repeats else Const(0)
         stored = block.held.bit_select(row.round, 1) | this & again
@@ -102,11 +102,11 @@ class Loader(wiring.Component):
         raw = register(m, beat.payload.data, "raw")
         clipped = Line(m, Cat(saturate(llr, bits) for llr in _lanes(raw, 8)), "clipped", CLIP)
         ticket = Line(m, block.ticket, "ticket")
-        if geometry.target.quality:
+        if config.has_quality:
             meter, ends = self.meter, valid[ADD] & Line(m, now.last, "last")[ADD]
             m.d.comb += [meter.llrs.eq(clipped[ADD]), meter.unused.eq(step[ADD].unused), meter.ends.eq(ends)]
             m.d.comb += [meter.valid.eq(taken[ADD]), meter.ticket.eq(ticket[ADD])]
-        if geometry.top == "decoder" and not repeats:
+        if not config.top.has_harq and not repeats:
             llrs = clipped[COMBINED]
         else:
             llrs = self._combine(m, step, taken, Line(m, now.stored, "stored")[SATURATE], clipped[ADD - 1])
@@ -114,7 +114,7 @@ class Loader(wiring.Component):
         # The engine wants sign and magnitude; repeats are added up before they take that form.
         llrs = llrs if repeats else _sign_and_magnitude(llrs, bits)
         held = register(m, llrs, "held", enable=valid[COMBINED] & step[COMBINED].fetch)
-        picked = pick(m, held, step[PICK].picks, bits, geometry.spec.llr.channel_limit * repeats)
+        picked = pick(m, held, step[PICK].picks, bits, config.llr.channel_limit * repeats)
         collected = picked, valid[COLLECT], step[COLLECT].emit
         if repeats:
             word = register(m, _sign_and_magnitude(collect(m, *collected, self._add), bits), "word")
@@ -133,16 +133,16 @@ class Loader(wiring.Component):
         return m
 
     def _add(self, first: Value, second: Value) -> Value:
-        bits = self._geometry.spec.llr.channel_bits
+        bits = self._config.llr.channel_bits
         return Cat(
             saturate(a + b, bits) for a, b in zip(_lanes(first, bits), _lanes(second, bits), strict=True)
         )
 
     def _combine(self, m: Module, step: Line, taken: Line, stored: Value, fresh: Value) -> Value:
         """Add the port's beat, if `taken`, to the store's, if `stored`; return the sum in stage COMBINED."""
-        geometry, block = self._geometry, self.block
-        bits, processes = geometry.spec.llr.channel_bits, ceil_log2(geometry.processes)
-        store = Ram.add(m, "store", len(fresh), geometry.limits["words"] << processes)
+        config, block = self._config, self.block
+        bits, processes = config.llr.channel_bits, ceil_log2(config.processes)
+        store = Ram.add(m, "store", len(fresh), config.limits.words << processes)
         process = Line(m, block.user.process[:processes], "process")
         old = store.fetch(m, Cat(process[CLIP], step[CLIP].address), "old")
         new = Line(m, Mux(taken[ADD - 1], fresh, 0), "new", ADD - 1)

@@ -6,12 +6,16 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from polarharq.hdl.compiler.geometry import Geometry
-from polarharq.hdl.compiler.layouts import struct
+from polarharq.hdl.compiler.config import Config
+from polarharq.hdl.compiler.layouts import (
+    beat_out,
+    struct,
+)
 from polarharq.hdl.compiler.stages import RAM
 from polarharq.hdl.core.sender import in_order
 from polarharq.hdl.lib.pipeline import Line, Ram, Skid
 from polarharq.hdl.lib.ports import USER
+from polarharq.model.settings import Top
 
 
 class Outbox(wiring.Component):
@@ -20,24 +24,24 @@ class Outbox(wiring.Component):
     Once the ticket's bit of `settled` has pulsed, the latest of them leave on `o`, a beat a cycle.
     """
 
-    def __init__(self, geometry: Geometry, jobs: Ram) -> None:
-        self._geometry, self._jobs = geometry, jobs
+    def __init__(self, config: Config, jobs: Ram) -> None:
+        self._config, self._jobs = config, jobs
         beat = {
             "valid": 1,
-            "data": geometry.target.given,
+            "data": config.given,
             "last": 1,
-            "ticket": range(geometry.tickets),
+            "ticket": range(config.tickets),
             "passed": 1,
         }
-        ports = {"settled": In(geometry.tickets), "o": Out(stream.Signature(geometry.beat_out))}
+        ports = {"settled": In(config.tickets), "o": Out(stream.Signature(beat_out(config)))}
         super().__init__({name: In(shape) for name, shape in beat.items()} | ports)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        geometry = self._geometry
-        longest = max(1, min(geometry.limits["length"] // len(self.data), geometry.limits["send"]))
-        answers = Ram.add(m, "answers", len(self.data), longest * geometry.tickets)
-        ends = Ram.add(m, "ends", struct(final=range(longest), passed=1), geometry.tickets)
+        config = self._config
+        longest = max(1, min(config.limits.length // len(self.data), config.limits.send))
+        answers = Ram.add(m, "answers", len(self.data), longest * config.tickets)
+        ends = Ram.add(m, "ends", struct(final=range(longest), passed=1), config.tickets)
         count = Signal(range(longest))
         answers.write(m, Cat(self.ticket, count), self.data, self.valid)
         ends.write(m, self.ticket, Cat(count, self.passed), self.valid & self.last)
@@ -51,12 +55,12 @@ class Outbox(wiring.Component):
             struct(final=range(longest), passed=1, ticket=self.ticket.shape(), user=USER)
         ).create()
         in_order(m, self.settled, due, answer)
-        m.submodules.skid = skid = Skid(geometry.beat_out)
+        m.submodules.skid = skid = Skid(beat_out(config))
         wiring.connect(m, skid.o, wiring.flipped(self.o))
         advance, place = skid.i.ready, Signal(range(longest))
         last, user = place == due.payload.final, Signal(USER)
         m.d.comb += [due.ready.eq(advance & last), user.eq(due.payload.user)]
-        if geometry.top == "rx":
+        if config.top == Top.RX:
             m.d.comb += user.flag.eq(last & due.payload.passed & (due.payload.user.fault == 0))
         with m.If(advance & due.valid):
             m.d.sync += place.eq(Mux(last, 0, place + 1))

@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.transmitting import MESSAGE_WORD
 from polarharq.hdl.core.admission import block_signature
 from polarharq.hdl.core.crc import crc_processor
@@ -19,9 +19,9 @@ from polarharq.model.settings import BEAT
 WORD_BYTES = MESSAGE_WORD // BEAT
 
 
-def message_signature(geometry: Geometry) -> wiring.Signature:
+def message_signature(config: Config) -> wiring.Signature:
     """Reads a `word` of the message store, two cycles later. `address` is its side, process and number."""
-    depth = geometry.limits["words"] * geometry.tickets << ceil_log2(geometry.processes)
+    depth = config.limits.words * config.tickets << ceil_log2(config.processes)
     return wiring.Signature({"address": Out(range(depth)), "word": In(MESSAGE_WORD)})
 
 
@@ -32,17 +32,17 @@ class Packets(wiring.Component):
 
     lag = 0
 
-    def __init__(self, geometry: Geometry) -> None:
-        self._geometry = geometry
-        super().__init__({"block": In(block_signature(geometry)), "message": In(message_signature(geometry))})
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        super().__init__({"block": In(block_signature(config)), "message": In(message_signature(config))})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        geometry, block, beat = self._geometry, self.block, self.block.beats
-        crc = geometry.target.crc if geometry.target.crcs is None else Crc()  # else it is the encoder's job
+        config, block, beat = self._config, self.block, self.block.beats
+        crc = config.spec.code.crc if config.crcs is None else Crc()  # else it is the encoder's job
         new = block.user.flag
-        process = block.user.process[: ceil_log2(geometry.processes)]
-        sides = Array(Signal.like(block.side, name=f"side_{n}") for n in range(geometry.processes))
+        process = block.user.process[: ceil_log2(config.processes)]
+        sides = Array(Signal.like(block.side, name=f"side_{n}") for n in range(config.processes))
         m.d.sync += [block.side.eq(sides[process]), block.done.eq(0)]
 
         count, left = (Signal.like(block.row.final, name=n, reset_less=True) for n in ("count", "left"))

@@ -6,27 +6,27 @@ from amaranth import Const, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.lib.pipeline import Line, Ram, add_up
 from polarharq.hdl.lib.ports import QUALITY_BITS
 
 
-def meter_signature(geometry: Geometry) -> wiring.Signature:
+def meter_signature(config: Config) -> wiring.Signature:
     """A beat's `llrs`, of which the last `unused` are padding. `ends` pulses with or after a block's last."""
-    llrs = data.ArrayLayout(geometry.spec.llr.channel_bits, geometry.target.taken)
+    llrs = data.ArrayLayout(config.llr.channel_bits, config.taken)
     members = {"llrs": llrs, "unused": range(llrs.length), "valid": 1, "ends": 1}
     return wiring.Signature(
-        {name: Out(shape) for name, shape in members.items()} | {"ticket": Out(range(geometry.tickets))}
+        {name: Out(shape) for name, shape in members.items()} | {"ticket": Out(range(config.tickets))}
     )
 
 
 class Quality(wiring.Component):
     """`quality` is that of the block whose answer is due. `leaves` pulses as its last beat is taken."""
 
-    def __init__(self, geometry: Geometry) -> None:
-        self._geometry = geometry
+    def __init__(self, config: Config) -> None:
+        self._config = config
         super().__init__(
-            {"meter": In(meter_signature(geometry)), "leaves": In(1), "quality": Out(QUALITY_BITS)}
+            {"meter": In(meter_signature(config)), "leaves": In(1), "quality": Out(QUALITY_BITS)}
         )
 
     def elaborate(self, platform: Any) -> Module:
@@ -40,7 +40,7 @@ class Quality(wiring.Component):
         flushed = Line(m, Const(1), "flushed", control=True)[summed]  # of what a reset left in the tree
         m.d.sync += total.eq(Mux(ends | ~flushed, 0, total + beat))
 
-        totals, head = Ram.add(m, "totals", QUALITY_BITS, self._geometry.tickets), Signal.like(meter.ticket)
+        totals, head = Ram.add(m, "totals", QUALITY_BITS, self._config.tickets), Signal.like(meter.ticket)
         totals.write(m, Line(m, meter.ticket, "ticket")[summed], total, ends)
         m.d.sync += head.eq(head + self.leaves)
         m.d.comb += self.quality.eq(totals.peek(m, head))

@@ -3,7 +3,11 @@
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.config import Config
+from polarharq.hdl.compiler.image import signature
+from polarharq.hdl.compiler.layouts import (
+    lists,
+)
 
 IDENTITIES = {"rx": int.from_bytes(b"PHRX"), "tx": int.from_bytes(b"PHTX")}
 VERSION = {"minor": 0, "major": 1}
@@ -80,26 +84,26 @@ REGISTERS = {
 }
 
 
-def registers_of(geometry: Geometry) -> dict[str, Register]:
+def registers_of(config: Config) -> dict[str, Register]:
     """Return the registers that one core has."""
-    return {name: each for name, each in REGISTERS.items() if geometry.lists or not each.listed}
+    return {name: each for name, each in REGISTERS.items() if lists(config) or not each.listed}
 
 
-def constants(geometry: Geometry) -> dict[str, int]:
+def constants(config: Config) -> dict[str, int]:
     """Return the value of every register that never changes."""
-    llr, limits = geometry.spec.llr, geometry.limits
+    llr, limits = config.llr, config.limits
     return {
-        "ID": IDENTITIES[geometry.top],
-        "VERSION": REGISTERS["VERSION"].pack(**VERSION | {"minor": bool(geometry.lists)}),
-        "SIGNATURE": geometry.signature,
+        "ID": IDENTITIES[config.top],
+        "VERSION": REGISTERS["VERSION"].pack(**VERSION | {"minor": bool(lists(config))}),
+        "SIGNATURE": signature(config),
         "CORE": REGISTERS["CORE"].pack(
-            lanes=geometry.lanes, processes=geometry.processes, codes=geometry.codes, slots=geometry.slots
+            lanes=config.lanes, processes=config.processes, codes=config.codes, slots=config.core.slots
         ),
-        "LIMITS": REGISTERS["LIMITS"].pack(length=limits["length"], rounds=limits["rounds"]),
+        "LIMITS": REGISTERS["LIMITS"].pack(length=limits.length, rounds=limits.rounds),
         "FORMAT": REGISTERS["FORMAT"].pack(
             channel_bits=llr.channel_bits,
             internal_bits=llr.internal_bits,
             fraction_bits=llr.fraction_bits % 256,
-            crc_bits=geometry.spec.code.crc.width,
+            crc_bits=config.spec.code.crc.width,
         ),
     }

@@ -24,18 +24,18 @@ class Selector(wiring.Component):
     """
 
     def __init__(self, tables: Tables, jobs: Ram, latency: int) -> None:
-        self._geometry, self._jobs = tables.geometry, jobs
+        self._config, self._jobs = tables.config, jobs
         self._gatherer = Gatherer(tables, jobs, latency)
         super().__init__(
-            back_members(self._geometry) | {"list": Out(list_signature(self._geometry)), "listed": Out(1)}
+            back_members(self._config) | {"list": Out(list_signature(self._config)), "listed": Out(1)}
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        geometry, failed, ranked = self._geometry, self.list.failed, self.list.ranked
+        config, failed, ranked = self._config, self.list.failed, self.list.ranked
         m.submodules.gatherer = gatherer = self._gatherer
-        m.submodules.outbox = outbox = Outbox(geometry, self._jobs)
-        m.submodules.queue = queue = SyncFIFO(width=failed.payload.shape().size, depth=geometry.tickets)
+        m.submodules.outbox = outbox = Outbox(config, self._jobs)
+        m.submodules.queue = queue = SyncFIFO(width=failed.payload.shape().size, depth=config.tickets)
         wiring.connect(m, gatherer.result, wiring.flipped(self.result))
         wiring.connect(m, outbox.o, wiring.flipped(self.o))
 
@@ -72,11 +72,11 @@ class Selector(wiring.Component):
             queue.r_en.eq(failed.ready),
         ]
 
-        trial = Signal(reading_layout(geometry), reset_less=True)
+        trial = Signal(reading_layout(config), reset_less=True)
         path = Signal.like(ranked.payload.last_path, reset_less=True)
         resigned = Signal(reset_less=True)
         settled = tried & Mux(reading.listed, passed | resigned, ~doubtful)
-        m.d.sync += outbox.settled.eq(one_hot(reading.ticket, geometry.tickets, settled))
+        m.d.sync += outbox.settled.eq(one_hot(reading.ticket, config.tickets, settled))
         order = send_order(m, self._jobs, ranked.payload.ticket)
         m.d.sync += retrial.payload.eq(order)
         m.d.sync += retrial.payload.context.eq(trial)

@@ -7,19 +7,23 @@ from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.config import Config
+from polarharq.hdl.compiler.layouts import (
+    beat_out,
+)
 from polarharq.hdl.core.gatherer import Gatherer
 from polarharq.hdl.lib.pipeline import Ram, Skid, one_hot
 from polarharq.hdl.passes import result_signature
 from polarharq.hdl.tables import Tables
+from polarharq.model.settings import Top
 
 
-def back_members(geometry: Geometry) -> dict[str, wiring.Member]:
+def back_members(config: Config) -> dict[str, wiring.Member]:
     """The ports of a core's back. A ticket's bit of `finished` pulses when its `result` may be read."""
     return {
-        "finished": In(geometry.tickets),
-        "result": Out(result_signature(geometry)),
-        "o": Out(stream.Signature(geometry.beat_out)),
+        "finished": In(config.tickets),
+        "result": Out(result_signature(config)),
+        "o": Out(stream.Signature(beat_out(config))),
     }
 
 
@@ -44,14 +48,14 @@ class Sender(wiring.Component):
     """Sends the blocks in ticket order, a step a cycle. Back-pressure freezes the whole pipeline."""
 
     def __init__(self, tables: Tables, jobs: Ram, latency: int) -> None:
-        self._geometry, self._jobs = tables.geometry, jobs
+        self._config, self._jobs = tables.config, jobs
         self._gatherer = Gatherer(tables, jobs, latency)
-        super().__init__(back_members(tables.geometry))
+        super().__init__(back_members(tables.config))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.gatherer = gatherer = self._gatherer
-        m.submodules.skid = skid = Skid(self._geometry.beat_out)
+        m.submodules.skid = skid = Skid(beat_out(self._config))
         wiring.connect(m, gatherer.result, wiring.flipped(self.result))
         wiring.connect(m, skid.o, wiring.flipped(self.o))
         in_order(m, self.finished, gatherer.i, lambda ticket: send_order(m, self._jobs, ticket))
@@ -63,6 +67,6 @@ class Sender(wiring.Component):
         m.d.comb += [gatherer.advance.eq(skid.i.ready), skid.i.payload.eq(beat)]
         with m.If(skid.i.ready):
             m.d.sync += [skid.i.valid.eq(gatherer.valid), beat.eq(Cat(gatherer.data, gatherer.last, user))]
-            if self._geometry.top == "rx":
+            if self._config.top == Top.RX:
                 m.d.sync += beat.user.flag.eq(gatherer.last & ~gatherer.failed.any() & (user.fault == 0))
         return m

@@ -7,6 +7,7 @@ from amaranth.hdl import ShapeLike
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from polarharq.hdl.compiler.layouts import table_layouts
 from polarharq.hdl.tables import Tables
 
 
@@ -18,10 +19,10 @@ class Sequencer(wiring.Component):
 
     def __init__(self, tables: Tables, name: str, context: ShapeLike = 0) -> None:
         self._tables, self._name = tables, name
-        geometry = tables.geometry
-        rows = geometry.layouts["rounds"][name].shape
-        self._order = data.StructLayout({"code": range(geometry.codes), "rows": rows, "context": context})
-        step = data.StructLayout({"row": geometry.layouts[name], "last": 1, "context": context})
+        config = tables.config
+        rows = table_layouts(config)["rounds"][name].shape
+        self._order = data.StructLayout({"code": range(config.codes), "rows": rows, "context": context})
+        step = data.StructLayout({"row": table_layouts(config)[name], "last": 1, "context": context})
         super().__init__(
             {
                 "i": In(stream.Signature(self._order)),

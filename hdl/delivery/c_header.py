@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from amaranth.lib import data
 
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.routing import chunks
 from polarharq.hdl.core.registers import REGISTERS, LoadError, constants
 from polarharq.hdl.lib.ports import USER
@@ -17,7 +17,7 @@ Images = Mapping[str, Sequence[int]]
 
 
 def header_parts(
-    geometries: Sequence[Geometry], codes: Sequence[tuple[Spec, Images]], prefix: str
+    configs: Sequence[Config], codes: Sequence[tuple[Spec, Images]], prefix: str
 ) -> dict[str, object]:
     """Return what fills the template `polarharq.h.in`. Names appear in strings only, never in identifiers."""
     arrays, entries = "", []
@@ -33,7 +33,7 @@ def header_parts(
             f"{{{', '.join(map(str, code.lengths))}}},\n     {pointers['tx']}, {pointers['rx']}}},"
         )
     return {
-        "definitions": _definitions(geometries, prefix),
+        "definitions": _definitions(configs, prefix),
         "max_rounds": MAX_ROUNDS,
         "images": arrays,
         "count": len(codes),
@@ -41,7 +41,7 @@ def header_parts(
     }
 
 
-def _definitions(geometries: Sequence[Geometry], prefix: str) -> str:
+def _definitions(configs: Sequence[Config], prefix: str) -> str:
     groups = []
     for name, register in REGISTERS.items():
         values = {name: f"{register.address:#04x}u"} | _fields(name, data.StructLayout(register.fields))
@@ -53,10 +53,10 @@ def _definitions(geometries: Sequence[Geometry], prefix: str) -> str:
         ("tuser. FLAG is ACK on the receiver's output, and new-data elsewhere", _fields("TUSER", USER)),
         ("tuser.fault", {f"FAULT_{fault.name}": f"{fault.value}u" for fault in Fault}),
     ]
-    for geometry in geometries:
-        top = geometry.top
-        values = {f"{top.upper()}_{name}_VALUE": f"{v:#010x}u" for name, v in constants(geometry).items()}
-        beat_in, beat_out = geometry.spec.beat(top)
+    for config in configs:
+        top = config.top
+        values = {f"{top.upper()}_{name}_VALUE": f"{v:#010x}u" for name, v in constants(config).items()}
+        beat_in, beat_out = config.spec.beat(top)
         beats = {f"{top.upper()}_BEAT_IN": str(beat_in), f"{top.upper()}_BEAT_OUT": str(beat_out)}
         groups.append((f"LLRs or bits in a beat of {prefix}_{top}", beats))
         groups.append((f"What the constant registers of {prefix}_{top} read", values))

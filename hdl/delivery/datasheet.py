@@ -1,31 +1,30 @@
 """The datasheet of a delivery: the facts of one configuration, in Markdown."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
 from math import ceil
 
 from amaranth.lib import data
 
+from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.cycles import cycles
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.layouts import (
+    table_layouts,
+)
+from polarharq.hdl.compiler.program import compile_code
+from polarharq.hdl.compiler.sizing import ROOM, configure
 from polarharq.hdl.core.registers import REGISTERS, LoadError, constants, registers_of
 from polarharq.hdl.delivery.description import TITLES, bit_ranges, describe_code, packing, settings
 from polarharq.hdl.delivery.export import Export
 from polarharq.hdl.delivery.memories import LARGEST_ECP5, memories
 from polarharq.model.spec import Spec
 
-_LIMITS = {
-    "rounds": "rounds",
-    "length": "places in a frame",
-    "block": "bits in a block",
-    "words": "stored words a process",
-}
 
-
-def register_table(geometries: Sequence[Geometry] = ()) -> str:
-    """Return the register map: all of it, or that of `geometries`, with a column of constants for each."""
-    values, rows = [constants(geometry) for geometry in geometries], []
+def register_table(configs: Sequence[Config] = ()) -> str:
+    """Return the register map: all of it, or that of `configs`, with a column of constants for each."""
+    values, rows = [constants(config) for config in configs], []
     for name, register in REGISTERS.items():
-        if geometries and not any(name in registers_of(geometry) for geometry in geometries):
+        if configs and not any(name in registers_of(config) for config in configs):
             continue
         several = register.count > 1
         fields = bit_ranges(data.StructLayout(register.fields))
@@ -39,7 +38,7 @@ def register_table(geometries: Sequence[Geometry] = ()) -> str:
                 *(f"{known[name]:#010x}" if name in known else "" for known in values),
             ]
         )
-    return _table(["offset", "register", "access", "fields", "meaning", *(g.top for g in geometries)], rows)
+    return _table(["offset", "register", "access", "fields", "meaning", *(g.top for g in configs)], rows)
 
 
 def datasheet_parts(cores: Mapping[str, Export], codes: Sequence[Spec], prefix: str) -> dict[str, object]:
@@ -65,33 +64,35 @@ def datasheet_parts(cores: Mapping[str, Export], codes: Sequence[Spec], prefix: 
         "payload_beats": ceil(code.payload_bits / rx["m_axis_tdata"]),
         "rounds": _table(["round", "coded bits", "beats of bits", "beats of LLRs", "rate so far"], rounds),
         "cores": "\n\n".join(map(_core, cores.values())),
-        "registers": register_table([Geometry(codes[0], top) for top in ("tx", "rx")]),
+        "registers": register_table([configure(codes[0], top) for top in ("tx", "rx")]),
         "errors": ", ".join(f"{error.value} {error.name}" for error in LoadError),
     }
 
 
 def _core(core: Export) -> str:
-    geometry, rams = core.geometry, memories(core.text)
+    config, rams = core.config, memories(core.text)
     facts = [
-        *settings(geometry)[1:],
-        f"Up to {geometry.tickets} blocks are inside at once.",
+        *settings(config)[1:],
+        f"Up to {config.tickets} blocks are inside at once.",
         f"RAM: {sum(ram.bits for ram in rams):,} bits in {len(rams)} memories. On an ECP5 they take about "
         f"{sum(ram.ecp5_blocks for ram in rams)} block RAMs, of {LARGEST_ECP5} in the largest, and LUT RAM.",
-        *packing(geometry, core.widths),
+        *packing(config, core.widths),
     ]
-    text = f"## `{core.module}`: the {TITLES[geometry.top]}\n\n"
+    text = f"## `{core.module}`: the {TITLES[config.top]}\n\n"
     text += "\n".join(f"- {fact}" for fact in facts)
-    if isinstance(geometry, Geometry):
-        text += "\n\n" + _timing(geometry)
-    if isinstance(geometry, Geometry) and geometry.loadable:
-        names = _LIMITS | {name: f"rows of the {name} table" for name in geometry.layouts if name != "rounds"}
-        rows = ([text, geometry.program.needs[name], geometry.limits[name]] for name, text in names.items())
+    if isinstance(config, Config):
+        text += "\n\n" + _timing(config)
+    if isinstance(config, Config) and config.loadable:
+        names = {name: unit for name, (unit, _) in ROOM.items()}
+        names |= {name: f"rows of the {name} table" for name in table_layouts(config) if name != "rounds"}
+        needs, limits = asdict(compile_code(config.spec.code, config).needs), asdict(config.limits)
+        rows = ([text, needs[name], limits[name]] for name, text in names.items())
         text += "\n\n" + _table(["limit on a loaded code", "code 0 needs", "the core has"], rows)
     return text
 
 
-def _timing(geometry: Geometry) -> str:
-    counts, harq = cycles(geometry), geometry.top != "decoder"
+def _timing(config: Config) -> str:
+    counts, harq = cycles(config), config.top.has_harq
     titles = [
         "round",
         "cycles a block",
@@ -101,12 +102,12 @@ def _timing(geometry: Geometry) -> str:
     rows = ([n, f"{each.sustained:g}", each.latency, each.processes] for n, each in enumerate(counts, 1))
     text = _table(titles, rows)
     needed = max(each.processes for each in counts)
-    if harq and needed > geometry.processes:
+    if harq and needed > config.processes:
         text += (
-            f"\n\nThis core has processes = {geometry.processes}. It reaches the full rate only if a process "
+            f"\n\nThis core has processes = {config.processes}. It reaches the full rate only if a process "
             "sends on without waiting for its answer."
         )
-    if geometry.lists:
+    if config.has_list:
         text += "\n\nThese are for blocks that need no list. `cosim` measures those that do."
     return text
 

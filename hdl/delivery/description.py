@@ -1,14 +1,17 @@
 """A core in words: what the opening comment of its Verilog and its datasheet both say."""
 
+from dataclasses import asdict
+
 from amaranth.lib import data
 
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.config import Config
+from polarharq.hdl.compiler.image import signature
 from polarharq.hdl.delivery.ports import Widths
 from polarharq.hdl.lib.ports import USER
 from polarharq.hdl.unrolled.plan import Plan
 from polarharq.model.code import Code
 from polarharq.model.harq import Fault
-from polarharq.model.settings import CoreSettings
+from polarharq.model.settings import CoreSettings, Top
 
 TITLES = {"tx": "HARQ transmitter", "rx": "HARQ receiver", "decoder": "bare polar decoder"}
 
@@ -38,40 +41,41 @@ def describe_code(code: Code) -> str:
     )
 
 
-def settings(geometry: Geometry | Plan) -> list[str]:
+def settings(config: Config | Plan) -> list[str]:
     """Return what the core was made from. The spec's name is left out, since it changes nothing."""
-    llr = geometry.spec.llr
+    llr = config.spec.llr
     lines = [
-        f"Code 0: {describe_code(geometry.spec.code)}.",
+        f"Code 0: {describe_code(config.spec.code)}.",
         f"LLRs: channel_bits = {llr.channel_bits}, internal_bits = {llr.internal_bits}, "
         f"fraction_bits = {llr.fraction_bits}.",
     ]
-    if isinstance(geometry, Plan):
+    if isinstance(config, Plan):
         return [
             *lines,
-            f"Core: unrolled. A block is one beat, and its answer comes {geometry.latency} cycles later.",
+            f"Core: unrolled. A block is one beat, and its answer comes {config.latency} cycles later.",
         ]
-    core, plain = geometry.spec.core, CoreSettings()
-    keys = [key for key in ("list", "engines", "family") if getattr(core, key) != getattr(plain, key)]
+    core, plain = config.core, CoreSettings()
+    told = ("lanes", "slots", "processes", "codes", "loadable", "max_length", "max_rounds")
+    keys = [key for key, value in asdict(plain).items() if key not in told and getattr(core, key) != value]
     lines.append(
-        f"Core: lanes = {geometry.lanes}, slots = {geometry.slots}, processes = {geometry.processes}, "
-        f"codes = {geometry.codes}{''.join(f', {key} = {getattr(core, key)}' for key in keys)}."
+        f"Core: lanes = {config.lanes}, slots = {config.core.slots}, processes = {config.processes}, "
+        f"codes = {config.codes}{''.join(f', {key} = {str(getattr(core, key)).lower()}' for key in keys)}."
     )
-    if geometry.loadable:
-        limits = geometry.limits
+    if config.loadable:
+        limits = config.limits
         lines.append(
-            f"Loaded codes: max_length = {limits['length']}, max_rounds = {limits['rounds']}, "
-            f"image signature {geometry.signature:#010x}."
+            f"Loaded codes: max_length = {limits.length}, max_rounds = {limits.rounds}, "
+            f"image signature {signature(config):#010x}."
         )
     return lines
 
 
-def packing(geometry: Geometry | Plan, widths: Widths) -> list[str]:
+def packing(config: Config | Plan, widths: Widths) -> list[str]:
     """Return the rules of the core's streams, a sentence or two each."""
-    top, llr, user = geometry.top, geometry.spec.llr, bit_ranges(USER)
+    top, llr, user = config.top, config.spec.llr, bit_ranges(USER)
     faults = ", ".join(f"{fault.value} {fault.name}" for fault in Fault if fault)
     lines = [f"A block on s_axis is {_BLOCKS[top][0]}.", f"Its answer on m_axis is {_BLOCKS[top][1]}."]
-    if top != "tx":
+    if top != Top.TX:
         lines.append(
             f"A beat of LLRs holds {widths['s_axis_tdata'] // 8} signed bytes, the first in tdata[7:0]. "
             f"A byte is log P(0)/P(1) times {1 << llr.fraction_bits}, "
@@ -81,13 +85,13 @@ def packing(geometry: Geometry | Plan, widths: Widths) -> list[str]:
         "A beat of bits holds one in each bit of tdata, the first in tdata[0].",
         "The last beat has tlast. Its padding is ignored on s_axis, and zero on m_axis.",
     ]
-    if top == "decoder":
+    if top == Top.DECODER:
         lines.append(f"m_axis_tuser is zero but for fault {user['fault']}, which counts on the last beat.")
     else:
         lines.append(
             f"tuser holds process {user['process']}, code {user['code']}, round {user['round']} (from 1) and "
             f"new_data {user['flag']}; s_axis reads it on a block's first beat. m_axis repeats it, with "
-            + (f"ack in {user['flag']} and " if top == "rx" else "")
+            + (f"ack in {user['flag']} and " if top == Top.RX else "")
             + f"fault in {user['fault']}, to be read on the last beat."
         )
     if "m_axis_quality" in widths:

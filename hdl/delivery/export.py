@@ -10,8 +10,8 @@ from typing import Any
 from amaranth import ClockDomain, Module, Signal
 from amaranth.back import verilog as backend
 
-from polarharq.hdl.architectures import geometry_of, make_core
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.architectures import config_of, make_core
+from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.delivery.description import TITLES, packing, settings
 from polarharq.hdl.delivery.names import PREFIX, check_prefix
 from polarharq.hdl.delivery.ports import Port, Widths, flat_ports, with_vivado_attributes
@@ -29,7 +29,7 @@ _TIMESCALE = "`timescale 1ns / 1ps\n"
 class Export:
     """One core as the Verilog `text`, whose top is `module`."""
 
-    geometry: Geometry | Plan
+    config: Config | Plan
     module: str
     ports: Sequence[Port]
     text: str
@@ -71,19 +71,19 @@ def verilog(spec: Spec | Code, top: str, *, prefix: str = PREFIX) -> str:
 def export(spec: Spec, top: str, prefix: str = PREFIX) -> Export:
     """Return the text of `verilog`, with what the rest of a delivery must know of it."""
     check_prefix(prefix)
-    geometry = geometry_of(spec, top)  # first, so that a refusal leaves no half-built design to warn about
+    config = config_of(spec, top)  # first, so that a refusal leaves no half-built design to warn about
     m = Module()
     m.domains.sync = domain = ClockDomain()
-    m.submodules.core = core = make_core(spec, top)
+    m.submodules.core = core = make_core(config)
     module, ports = f"{prefix}_{top}", flat_ports(core, top)
     signals = [Signal(len(port.value), name=port.name) for port in ports]
     for port, signal in zip(ports, signals, strict=True):
         m.d.comb += port.value.eq(signal) if port.inward else signal.eq(port.value)
     text = with_vivado_attributes(convert(m, module, [domain.clk, domain.rst, *signals]), ports)
-    return Export(geometry, module, ports, _opening(geometry, prefix, ports) + _TIMESCALE + text)
+    return Export(config, module, ports, _opening(config, prefix, ports) + _TIMESCALE + text)
 
 
-def _opening(geometry: Geometry | Plan, prefix: str, ports: Sequence[Port]) -> str:
+def _opening(config: Config | Plan, prefix: str, ports: Sequence[Port]) -> str:
     widths = {port.name: len(port.value) for port in ports}
     groups = {("clk", True): ["clk (rising edge)", "rst (synchronous, active high)"]}
     for port in ports:
@@ -92,13 +92,13 @@ def _opening(geometry: Geometry | Plan, prefix: str, ports: Sequence[Port]) -> s
     command = "polarharq generate SPEC -o DIR" + f" --prefix {prefix}" * (prefix != PREFIX)
     tools = f"polarharq {version('polarharq')}, Amaranth {version('amaranth')}"
     sections = {
-        f"Made by `{command}` ({tools}) from these settings:": settings(geometry),
+        f"Made by `{command}` ({tools}) from these settings:": settings(config),
         "Ports (s_axis and m_axis are AXI4-Stream"
         + f"; s_axil is AXI4-Lite, see {prefix}.h" * ("s_axil_awaddr" in widths)
         + "):": [f"{'in ' if inward else 'out'} {', '.join(names)}" for (_, inward), names in groups.items()],
-        "Bit packing:": packing(geometry, widths),
+        "Bit packing:": packing(config, widths),
     }
-    lines = [f"The {TITLES[geometry.top]}, {prefix}_{geometry.top}. Do not edit: generate it again."]
+    lines = [f"The {TITLES[config.top]}, {prefix}_{config.top}. Do not edit: generate it again."]
     for title, items in sections.items():
         lines += ["", title]
         for item in items:

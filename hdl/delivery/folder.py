@@ -9,8 +9,8 @@ from importlib.metadata import version
 from pathlib import Path
 from string import Template
 
-from polarharq.hdl.architectures import geometry_of, tops
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.architectures import config_of
+from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.image import code_image
 from polarharq.hdl.delivery.c_header import Images, header_parts
 from polarharq.hdl.delivery.datasheet import datasheet_parts
@@ -54,13 +54,13 @@ def generate(
 
 def _texts(spec: Spec, others: list[Spec], prefix: str) -> dict[str, str]:
     """Return each file's text, under the name that it has with the default prefix."""
-    geometries = {top: geometry_of(spec, top) for top in tops(spec)}
-    with_bus = [g for g in geometries.values() if isinstance(g, Geometry) and g.top != "decoder"]
+    configs = {top: config_of(spec, top) for top in spec.tops}
+    with_bus = [g for g in configs.values() if isinstance(g, Config) and g.top.has_harq]
     if others:
         spec.require_programmable()
     codes = [(spec, _images(spec, spec) if any(g.loadable for g in with_bus) else {})]
     codes += [(other, _images(spec, other)) for other in others]
-    cores = {top: export(spec, top, prefix) for top in geometries}
+    cores: dict[str, Export] = {top: export(spec, top, prefix) for top in configs}
     texts = {f"polarharq_{top}.v": core.text for top, core in cores.items()}
     common = {"name": spec.name, "version": version("polarharq")}
     fillings: dict[str, Mapping[str, object]] = {}

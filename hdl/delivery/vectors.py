@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.core.registers import REGISTERS, constants
 from polarharq.hdl.delivery.export import Export
 from polarharq.hdl.lib.ports import USER
@@ -15,6 +15,7 @@ from polarharq.model.code import Code
 from polarharq.model.decoder import decode_quantized
 from polarharq.model.encoder import encode
 from polarharq.model.harq import Fault, Header, Receiver, Transmitter
+from polarharq.model.settings import Top
 
 MARGIN = 2.5
 """A packet's Es/N0 over the Shannon limit of its last round: earlier rounds tend to fail, that one not."""
@@ -22,42 +23,42 @@ MARGIN = 2.5
 
 def vectors(core: Export, loads: Sequence[tuple[Code, Sequence[int]]]) -> str:
     """Return a core's vector file: HARQ packets, each fault, then each (code, image) loaded and used."""
-    geometry = core.geometry
-    script, code = _Script(core), geometry.spec.code
+    config = core.config
+    script, code = _Script(core), config.spec.code
     script.packets(0, code)
     script.faults(code)
-    if isinstance(geometry, Geometry) and geometry.top != "decoder":
+    if isinstance(config, Config) and config.top != Top.DECODER:
         for index, (other, image) in enumerate(loads):
-            number = 1 + index % (geometry.codes - 1)
+            number = 1 + index % (config.codes - 1)
             script.load(number, other, image)
             script.packets(number, other)
         script.lines.append("# the constant registers, and the counters")
-        for name, word in (constants(geometry) | script.counters).items():
+        for name, word in (constants(config) | script.counters).items():
             script.access("R", name, word)
     return "\n".join([*script.lines, "E\n"])
 
 
 class _Script:
     def __init__(self, core: Export) -> None:
-        self.geometry = geometry = core.geometry
-        self.top = geometry.top
+        self.config = config = core.config
+        self.top = config.top
         self.in_bytes, self.out_bytes = (core.widths[f"{side}_axis_tdata"] // 8 for side in "sm")
-        self.model = Transmitter(geometry.spec) if self.top == "tx" else Receiver(geometry.spec)
+        self.model = Transmitter(config.spec) if self.top == Top.TX else Receiver(config.spec)
         self.random = np.random.RandomState(0)  # the one generator whose stream NumPy never changes
         self.counters: Counter[str] = Counter()
         self.lines = [f"# Vectors for {core.module}; the bench in this folder explains them."]
 
     def packets(self, number: int, code: Code) -> None:
         """One packet for each round, which ends with that round; processes take turns; a round repeats."""
-        endings = [1, 1, 1] if self.top == "decoder" else [1, *range(1, code.rounds + 1)]
-        for start in range(0, len(endings), self.geometry.processes):
-            group = endings[start : start + self.geometry.processes]
+        endings = [1, 1, 1] if self.top == Top.DECODER else [1, *range(1, code.rounds + 1)]
+        for start in range(0, len(endings), self.config.processes):
+            group = endings[start : start + self.config.processes]
             payloads = self.random.randint(0, 2, (len(group), code.payload_bits), np.uint8)
             turns = sorted((round, n) for n, end in enumerate(group) for round in range(1, end + 1))
             for round, process in turns:
                 header = Header(process=process, code=number, round=round, new_data=round == 1)
                 self.block(header, self.values(code, header, payloads[process], group[process]))
-        if self.top != "decoder":
+        if self.top != Top.DECODER:
             header = replace(header, new_data=False)
             self.block(header, self.values(code, header, payloads[process], group[process]))
 
@@ -65,25 +66,25 @@ class _Script:
         """Every fault that this configuration can have, then a good block."""
         good = Header(new_data=True)
         values = self.values(code, good, self.random.randint(0, 2, code.payload_bits, np.uint8), 1)
-        beat = self.in_bytes * (8 if self.top == "tx" else 1)
+        beat = self.in_bytes * (8 if self.top == Top.TX else 1)
         if len(values) > beat:
             self.block(good, values[:beat])
         self.block(good, values, last=False)
-        if self.top == "tx":
+        if self.top == Top.TX:
             self.block(Header(), values[:1])
-        if self.top != "decoder":
+        if self.top != Top.DECODER:
             for field in ("process", "code", "round"):
                 self.block(replace(good, **{field: 15}), values)  # type: ignore[arg-type]
         self.block(good, values)
 
     def values(self, code: Code, header: Header, payload: NDArray, ending: int) -> NDArray:
         """What goes into the core for this round of a packet that is to decode in round `ending`."""
-        if self.top == "tx":
+        if self.top == Top.TX:
             return payload if header.new_data else np.zeros(1, np.uint8)
         bits = np.split(encode(code, payload[None])[0], np.cumsum(code.lengths))[header.round - 1]
         variance = 1 / (MARGIN * (4 ** float(code.rates[ending - 1]) - 1))
         received = 1 - 2.0 * bits + self.random.normal(0, variance**0.5, len(bits))
-        return self.geometry.spec.llr.quantize(2 * received / variance)
+        return self.config.spec.llr.quantize(2 * received / variance)
 
     def block(self, header: Header, values: NDArray, last: bool = True) -> None:
         if isinstance(self.model, Transmitter):
@@ -94,19 +95,19 @@ class _Script:
             bits, flag, fault = result.payload, result.ack, result.fault
         fields = {"process": header.process, "code": header.code, "round": header.round}
         note = ", ".join(f"{name} {value}" for name, value in fields.items()) + ", new data" * header.new_data
-        if self.top == "decoder":
+        if self.top == Top.DECODER:
             fields, flag, note = {}, False, "a frame"
             if not fault:
-                spec = self.geometry.spec
+                spec = self.config.spec
                 bits = decode_quantized(spec.code, values[None], spec.llr).message[0]
-        verdict = fault.name if fault else ("ACK" if flag else "NACK") if self.top == "rx" else "answered"
+        verdict = fault.name if fault else ("ACK" if flag else "NACK") if self.top == Top.RX else "answered"
         self.lines.append(f"# {note}: {verdict}")
         self.counters.update(BLOCKS=1, RESULTS=1, FLAGS=flag and not fault, FAULTS=fault != Fault.NONE)
 
-        asked = _user(**fields, flag=header.new_data and self.top != "decoder")
-        sent = np.packbits(values, bitorder="little") if self.top == "tx" else values
+        asked = _user(**fields, flag=header.new_data and self.top != Top.DECODER)
+        sent = np.packbits(values, bitorder="little") if self.top == Top.TX else values
         self.stream("I", _beats(sent, self.in_bytes), asked, asked, last)
-        during = _user(**fields, flag=flag and self.top == "tx")
+        during = _user(**fields, flag=flag and self.top == Top.TX)
         answer = _beats(np.packbits(bits, bitorder="little"), self.out_bytes)
         self.stream("O", answer or ["00"], during, _user(**fields, flag=flag, fault=fault), True)
 

@@ -10,7 +10,7 @@ from amaranth import Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from polarharq.hdl.compiler.layouts import when
+from polarharq.hdl.compiler.layouts import job_layout, lists, when
 from polarharq.hdl.compiler.stages import ADDRESS, RECALL, WRITTEN
 from polarharq.hdl.engine.known import KnownBits
 from polarharq.hdl.engine.scheduler import DONE, Scheduler
@@ -30,31 +30,31 @@ class LevelController(wiring.Component):
     """
 
     def __init__(self, tables: Tables) -> None:
-        self._tables, geometry = tables, tables.geometry
+        self._tables, config = tables, tables.config
         super().__init__(
             {
                 "loaded": In(1),
-                "ticket": Out(engine_tickets(geometry)),
-                "job": In(geometry.job),
-                "passes": passes_member(geometry),
-                "holders": Out(holders_layout(geometry)),
-                "flips": Out(geometry.leaf),
-                "codeword": In(geometry.leaf),
-                "word": Out(geometry.leaf),
+                "ticket": Out(engine_tickets(config)),
+                "job": In(job_layout(config)),
+                "passes": passes_member(config),
+                "holders": Out(holders_layout(config)),
+                "flips": Out(config.leaf),
+                "codeword": In(config.leaf),
+                "word": Out(config.leaf),
                 "announce": Out(1),
             }
             | when(
-                geometry.lists,
-                windows=In(windows_signature(geometry)),
-                ancestor=In(ancestor_signature(geometry)),
+                lists(config),
+                windows=In(windows_signature(config)),
+                ancestor=In(ancestor_signature(config)),
             )
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        geometry = self._tables.geometry
+        config = self._tables.config
         m.submodules.scheduler = scheduler = Scheduler(self._tables)
-        m.submodules.known = known = KnownBits(geometry)
+        m.submodules.known = known = KnownBits(config)
         passes = scheduler.passes
         announce = passes[DONE].active & passes[DONE].instruction.announce & scheduler.done
         m.d.comb += follow(passes, self, known)
@@ -67,13 +67,13 @@ class LevelController(wiring.Component):
             self.word.eq(known.word),
             self.announce.eq(Line(m, announce, "announce", DONE, control=True)[WRITTEN]),
         ]
-        if not geometry.lists:
+        if not lists(config):
             m.d.comb += [
                 holder.eq(passes[ADDRESS].slot) for holder in (self.holders.parent, *self.holders.sums)
             ]
             m.d.comb += known.holder.eq(passes[RECALL].slot)
             return m
-        m.submodules.lineage = lineage = Lineage(geometry)
+        m.submodules.lineage = lineage = Lineage(config)
         wiring.connect(m, wiring.flipped(self.windows), scheduler.windows)
         wiring.connect(m, wiring.flipped(self.ancestor), lineage.ancestor)
         m.d.comb += follow(passes, lineage)

@@ -10,7 +10,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2, exact_log2
 
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.stages import ADDRESS, CHILD, COMPARE, COMPUTE, PARENT
 from polarharq.hdl.engine.arithmetic import Kernel, llr_layout
 from polarharq.hdl.engine.leaf import Leaf
@@ -27,42 +27,42 @@ class Datapath(wiring.Component):
     codeword of a leaf that a list has decided.
     """
 
-    def __init__(self, geometry: Geometry) -> None:
-        self._geometry, self._llr = geometry, llr_layout(geometry.spec.llr.internal_bits)
-        # The word at which the LLRs of a node start, by the level of its children: the largest first.
+    def __init__(self, config: Config) -> None:
+        self._config, self._llr = config, llr_layout(config.llr.internal_bits)
+        # The word at which the LLRs of a node start, by the height of its children: the largest first.
         self._starts, self._words = [0] * 16, 0
-        for level in reversed(range(exact_log2(geometry.limits["block"]) - 1)):
-            self._starts[level] = self._words
-            self._words += max(1, (1 << level) // geometry.lanes)
+        for height in reversed(range(exact_log2(config.limits.block) - 1)):
+            self._starts[height] = self._words
+            self._words += max(1, (1 << height) // config.lanes)
         super().__init__(
             {
-                "frame": In(frame_signature(geometry)),
-                "passes": passes_member(geometry).flip(),
-                "holders": In(holders_layout(geometry)),
-                "flips": In(geometry.leaf),
-                "chosen": In(geometry.leaf),
-                "child": Out(data.ArrayLayout(self._llr, geometry.lanes)),
-                "codeword": Out(geometry.leaf),
+                "frame": In(frame_signature(config)),
+                "passes": passes_member(config).flip(),
+                "holders": In(holders_layout(config)),
+                "flips": In(config.leaf),
+                "chosen": In(config.leaf),
+                "child": Out(data.ArrayLayout(self._llr, config.lanes)),
+                "codeword": Out(config.leaf),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        geometry, width, now = self._geometry, self._geometry.leaf, self.passes[CHILD]
-        m.submodules.sums = sums = PartialSums(geometry)
+        config, width, now = self._config, self._config.leaf, self.passes[CHILD]
+        m.submodules.sums = sums = PartialSums(config)
         m.submodules.leaf = leaf = Leaf(width, self._llr.size)
-        depth = 1 << ceil_log2(max(1, self._words) * slot_count(geometry))
-        banks = [Ram.add(m, name, geometry.lanes * self._llr.size, depth) for name in ("left", "right")]
+        depth = 1 << ceil_log2(max(1, self._words) * slot_count(config))
+        banks = [Ram.add(m, name, config.lanes * self._llr.size, depth) for name in ("left", "right")]
         child = self._compute(m, self._read(m, banks), sums.sums)
         self._write(m, banks, child)
 
         flip = self.flips ^ self.chosen
-        if geometry.limits["systematic"]:  # a leaf without new inputs hands on whatever flips it
+        if config.limits.systematic:  # a leaf without new inputs hands on whatever flips it
             flip |= any_of(
                 Mux(bit, sums.kept.word_select(n, width), 0) for n, bit in enumerate(now.instruction.recode)
             )
         coming = self.passes[CHILD - 1].decision
-        halved = register(m, one_hot(coming.level, len(leaf.halved), coming.fused)[1:], "halved")
+        halved = register(m, one_hot(coming.height, len(leaf.halved), coming.fused)[1:], "halved")
         m.d.comb += follow(self.passes, sums)
         m.d.comb += [
             sums.holders.eq(self.holders.sums),
@@ -76,14 +76,14 @@ class Datapath(wiring.Component):
         ]
         return m
 
-    def _start(self, level: Value, offset: int = 0) -> Value:
-        return Array(Const(self._starts[n - offset], range(max(1, self._words))) for n in range(16))[level]
+    def _start(self, height: Value, offset: int = 0) -> Value:
+        return Array(Const(self._starts[n - offset], range(max(1, self._words))) for n in range(16))[height]
 
     def _frames(self, m: Module, address: Value) -> Value:
         """Keep the frames, in a memory for each part of a word that is written at once."""
-        frame, tickets, parts = self.frame, engine_tickets(self._geometry), []
-        written = Cat(frame.ticket[ceil_log2(self._geometry.engines) :], frame.address)
-        depth = len(tickets) * self._geometry.limits["length"] // (2 * self._geometry.lanes)
+        frame, tickets, parts = self.frame, engine_tickets(self._config), []
+        written = Cat(frame.ticket[ceil_log2(self._config.engines) :], frame.address)
+        depth = len(tickets) * self._config.limits.length // (2 * self._config.lanes)
         for number, enable in enumerate(frame.enables):
             part = Ram.add(m, f"frames_{number}", len(frame.llrs), depth)
             part.write(m, written, frame.llrs, enable)
@@ -92,8 +92,8 @@ class Datapath(wiring.Component):
 
     def _read(self, m: Module, banks: list[Ram]) -> list[Value]:
         """Return the parent's LLRs in stage PARENT, the left half's lanes first."""
-        lanes, size, now = self._geometry.lanes, self._llr.size, self.passes[ADDRESS]
-        node = register(m, Cat(self.holders.parent, self._start(now.instruction.level) | now.index), "node")
+        lanes, size, now = self._config.lanes, self._llr.size, self.passes[ADDRESS]
+        node = register(m, Cat(self.holders.parent, self._start(now.instruction.height) | now.index), "node")
         word = now.instruction.place[exact_log2(2 * lanes) :] + now.index
         inner = Cat(bank.fetch(m, node, "inner") for bank in banks)
         outer = self._frames(m, register(m, Cat(now.ticket, word), "frame_address"))
@@ -107,9 +107,9 @@ class Datapath(wiring.Component):
 
     def _compute(self, m: Module, llrs: list[Value], sums: Value) -> list[Value]:
         """Return the child's LLRs in stage CHILD, with zero in the lanes beyond its size."""
-        lanes, instruction = self._geometry.lanes, self.passes[COMPUTE].instruction
-        level = self.passes[COMPARE].instruction.level
-        inside = [register(m, level >= size, f"lanes_{size}") for size in range(exact_log2(lanes) + 1)]
+        lanes, instruction = self._config.lanes, self.passes[COMPUTE].instruction
+        height = self.passes[COMPARE].instruction.height
+        inside = [register(m, height >= size, f"lanes_{size}") for size in range(exact_log2(lanes) + 1)]
         child = []
         for lane in range(lanes):
             m.submodules[f"kernel_{lane}"] = kernel = Kernel(self._llr.size, staged=True)
@@ -126,10 +126,10 @@ class Datapath(wiring.Component):
 
     def _write(self, m: Module, banks: list[Ram], child: list[Value]) -> None:
         """A child of several words goes to one bank, then the other; a child within a word splits in two."""
-        lanes, wide, now = self._geometry.lanes, exact_log2(self._geometry.lanes), self.passes[COMPUTE]
-        level, index = now.instruction.level, now.index
-        several = register(m, level > wide, "several")
-        sizes = {size: register(m, level == size, f"size_{size}") for size in range(1, wide + 1)}
+        lanes, wide, now = self._config.lanes, exact_log2(self._config.lanes), self.passes[COMPUTE]
+        height, index = now.instruction.height, now.index
+        several = register(m, height > wide, "several")
+        sizes = {size: register(m, height == size, f"size_{size}") for size in range(1, wide + 1)}
         upper = Cat(
             Mux(several, child[lane], 0)
             | any_of(
@@ -137,10 +137,12 @@ class Datapath(wiring.Component):
             )
             for lane in range(lanes)
         )
-        top = Cat(level == wide + 1 + bit for bit in range(len(index)))  # the index bit that tells the halves
+        top = Cat(
+            height == wide + 1 + bit for bit in range(len(index))
+        )  # the index bit that tells the halves
         second = register(m, (index & top).any(), "second")
-        address = register(m, Cat(now.slot, self._start(level, 1) | index & ~top), "child_address")
-        stored = register(m, now.active & ~now.instruction.leaf & level.any(), "stored")
+        address = register(m, Cat(now.slot, self._start(height, 1) | index & ~top), "child_address")
+        stored = register(m, now.active & ~now.instruction.leaf & height.any(), "stored")
         address = register(m, address, "write_address")
         for bank, word, chosen in zip(banks, (Cat(child), upper), (~second, second | ~several), strict=True):
             bank.write(m, address, register(m, word, "write_word"), register(m, stored & chosen, "write"))

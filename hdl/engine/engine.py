@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from polarharq.hdl.compiler.layouts import when
+from polarharq.hdl.compiler.layouts import group_bits, lists, when
 from polarharq.hdl.compiler.stages import RAM, WRITTEN
 from polarharq.hdl.engine.controller import LevelController
 from polarharq.hdl.engine.datapath import Datapath
@@ -36,28 +36,28 @@ class Engines(wiring.Component):
     """
 
     def __init__(self, tables: Tables, jobs: Ram) -> None:
-        self._tables, self._jobs, geometry = tables, jobs, tables.geometry
-        self.latency = _READ + Lineage.LATENCY * bool(geometry.lists)
+        self._tables, self._jobs, config = tables, jobs, tables.config
+        self.latency = _READ + Lineage.LATENCY * bool(lists(config))
         super().__init__(
             {
-                "frame": In(frame_signature(geometry)),
+                "frame": In(frame_signature(config)),
                 "loaded": In(1),
-                "finished": Out(geometry.tickets),
-                "result": In(result_signature(geometry)),
+                "finished": Out(config.tickets),
+                "result": In(result_signature(config)),
             }
-            | when(geometry.lists, list=In(list_signature(geometry)))
+            | when(lists(config), list=In(list_signature(config)))
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        geometry, bits = self._tables.geometry, ceil_log2(self._tables.geometry.engines)
+        config, bits = self._tables.config, ceil_log2(self._tables.config.engines)
         turn, result = Signal(bits), self.result
         m.d.sync += turn.eq(turn + self.loaded)
         words = []
-        for number in range(geometry.engines):
+        for number in range(config.engines):
             m.submodules[f"engine_{number}"] = engine = Module()
             controller = engine.submodules.controller = LevelController(self._tables)
-            datapath = engine.submodules.datapath = Datapath(geometry)
+            datapath = engine.submodules.datapath = Datapath(config)
             last = controller.passes[WRITTEN]
             m.d.comb += follow(controller.passes, datapath)
             m.d.comb += [
@@ -71,18 +71,18 @@ class Engines(wiring.Component):
                 datapath.frame.llrs.eq(self.frame.llrs),
                 datapath.frame.enables.eq(Mux(self.frame.ticket[:bits] == number, self.frame.enables, 0)),
             ]
-            announce = controller.announce & ~last.listed if geometry.lists else controller.announce
-            finished = one_hot(last.ticket, len(engine_tickets(geometry)), announce)
-            m.d.comb += self.finished[number :: geometry.engines].eq(finished)
+            announce = controller.announce & ~last.listed if lists(config) else controller.announce
+            finished = one_hot(last.ticket, len(engine_tickets(config)), announce)
+            m.d.comb += self.finished[number :: config.engines].eq(finished)
 
-            if geometry.lists:
+            if lists(config):
                 self._add_lists(engine, controller, datapath)
                 row, wanted = self._list_rows(engine, controller)
             else:
                 row, wanted = last.ticket, Cat(result.ticket[bits:], result.address)
-            address, stores = stored_word(geometry, last)
-            depth = geometry.limits["length"] // geometry.leaf << len(row)
-            results = Ram.add(engine, "results", geometry.leaf, depth)
+            address, stores = stored_word(config, last)
+            depth = config.limits.length // config.leaf << len(row)
+            results = Ram.add(engine, "results", config.leaf, depth)
             results.write(engine, Cat(row, address), controller.word, stores)
             words.append(results.fetch(engine, wanted, "result", result.enable))
 
@@ -91,9 +91,9 @@ class Engines(wiring.Component):
         return m
 
     def _add_lists(self, m: Module, controller: LevelController, datapath: Datapath) -> None:
-        geometry = self._tables.geometry
-        m.submodules.windows = windows = Windows(geometry)
-        m.submodules.paths = paths = Paths(geometry)
+        config = self._tables.config
+        m.submodules.windows = windows = Windows(config)
+        m.submodules.paths = paths = Paths(config)
         wiring.connect(m, wiring.flipped(self.list), windows.list)
         wiring.connect(m, windows.scheduler, controller.windows)
         wiring.connect(m, windows.forks, paths.forks)
@@ -109,13 +109,13 @@ class Engines(wiring.Component):
 
         A path's row is its slot. SC's rows are by ticket, in the group that SC's slots have.
         """
-        geometry, result, ancestor = self._tables.geometry, self.result, controller.ancestor
+        config, result, ancestor = self._tables.config, self.result, controller.ancestor
         for name in ("group", "path", "segment", "address"):
             m.d.comb += getattr(ancestor, name).eq(getattr(result, name))
 
         def row(listed: Value, member: Value, group: Value, ticket: Value) -> Value:
             index = Mux(listed, member, ticket)
-            return Cat(index, Mux(listed, group, geometry.lists)[: geometry.group_bits])
+            return Cat(index, Mux(listed, group, lists(config))[: group_bits(config)])
 
         last = controller.passes[WRITTEN]
         listed, group, ticket, address = (

@@ -10,7 +10,10 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.config import Config
+from polarharq.hdl.compiler.layouts import (
+    lists,
+)
 from polarharq.hdl.compiler.stages import DECIDED, GATHER, INPUTS, KNOWN, PICK, RAM, RECALL, WRITTEN
 from polarharq.hdl.lib.crossbar import pick
 from polarharq.hdl.lib.pipeline import Line, Ram, register
@@ -27,26 +30,26 @@ class KnownBits(wiring.Component):
     bits that the moves have gathered for a leaf: the LLR signs to flip.
     """
 
-    def __init__(self, geometry: Geometry) -> None:
-        self._geometry = geometry
+    def __init__(self, config: Config) -> None:
+        self._config = config
         super().__init__(
             {
-                "passes": passes_member(geometry).flip(),
-                "codeword": In(geometry.leaf),
-                "word": Out(geometry.leaf),
-                "holder": In(range(slot_count(geometry))),
-                "flips": Out(geometry.leaf),
+                "passes": passes_member(config).flip(),
+                "codeword": In(config.leaf),
+                "word": Out(config.leaf),
+                "holder": In(range(slot_count(config))),
+                "flips": Out(config.leaf),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        geometry, width = self._geometry, self._geometry.leaf
+        config, width = self._config, self._config.leaf
         m.d.comb += self.word.eq(self._inputs(m))
-        if geometry.limits["known"]:
-            decided = Ram.add(m, "decided", width, geometry.limits["length"] // width * slot_count(geometry))
+        if config.limits.known:
+            decided = Ram.add(m, "decided", width, config.limits.length // width * slot_count(config))
             last = self.passes[WRITTEN]
-            address, stores = stored_word(geometry, last)
+            address, stores = stored_word(config, last)
             decided.write(m, Cat(last.slot, address), self.word, stores)
             address = Cat(self.holder, self.passes[RECALL].instruction.move.address)
             recalled = Line(m, decided.fetch(m, address, "recalled"), "recalled", RECALL + RAM)
@@ -54,42 +57,42 @@ class KnownBits(wiring.Component):
         return m
 
     def _inputs(self, m: Module) -> Value:
-        geometry, passes = self._geometry, self.passes
-        width, depth = geometry.leaf, exact_log2(geometry.leaf)
+        config, passes = self._config, self.passes
+        width, depth = config.leaf, exact_log2(config.leaf)
         coming, now = passes[DECIDED - 1].decision, passes[DECIDED].instruction
-        inside = enabled = register(m, Cat(coming.level > digit for digit in range(depth)), "inside")
-        if geometry.limits["systematic"]:  # a recoded word is stored as it is
-            enabled = register(m, Cat((coming.level > n) & coming.made for n in range(depth)), "enabled")
+        inside = enabled = register(m, Cat(coming.height > digit for digit in range(depth)), "inside")
+        if config.limits.systematic:  # a recoded word is stored as it is
+            enabled = register(m, Cat((coming.height > n) & coming.made for n in range(depth)), "enabled")
         early = min(depth, _EARLY_BUTTERFLIES)
         inputs = register(m, butterflies(m, self.codeword, "begun", enabled[:early]), "begun")
         inputs = butterflies(m, inputs, "inputs", register(m, enabled[early:], "late"), early)
         mine = Cat((inside | ~(now.place[:depth] ^ Const(n, depth))).all() for n in range(width))
-        stores = stored_word(geometry, passes[DECIDED])[1]
+        stores = stored_word(config, passes[DECIDED])[1]
         # A path hands its word on in every pass, since the next one looks for it in the other bank.
-        mine = register(m, Mux(stores, mine, 0) if geometry.lists else mine, "mine")
-        words = Ram.add(m, "words", width, state_count(geometry))
+        mine = register(m, Mux(stores, mine, 0) if lists(config) else mine, "mine")
+        words = Ram.add(m, "words", width, state_count(config))
         word = register(m, inputs & mine | words.peek(m, passes[INPUTS].source) & ~mine, "word")
         last = passes[WRITTEN]
-        words.write(m, last.home, word, last.active if geometry.lists else last.decision.made)
+        words.write(m, last.home, word, last.active if lists(config) else last.decision.made)
         return word
 
     def _flips(self, m: Module, word: Value) -> Value:
-        geometry, passes = self._geometry, self.passes
+        config, passes = self._config, self.passes
         picked = pick(m, word, passes[PICK].instruction.move.picks)
-        now, groups = passes[GATHER], geometry.leaf // len(picked)
+        now, groups = passes[GATHER], config.leaf // len(picked)
         chosen = [now.instruction.move.group == n for n in range(groups)]
-        gathered = Ram.add(m, "gathered", geometry.leaf, state_count(geometry))
+        gathered = Ram.add(m, "gathered", config.leaf, state_count(config))
         earlier = gathered.peek(m, now.source)
-        if geometry.lists:
+        if lists(config):
             earlier = Mux(now.instruction.begins, 0, earlier)
-        if geometry.limits["parities"]:  # a move counts once, however many passes its instruction has
+        if config.limits.parities:  # a move counts once, however many passes its instruction has
             first = register(m, passes[PICK].index == 0, "first")
             known = earlier ^ Cat(Mux(group & first, picked, 0) for group in chosen)
         else:
             known = earlier | Cat(Mux(group, picked, 0) for group in chosen)
         known, now = register(m, known, "known"), passes[KNOWN]
         used = now.decision.known
-        spent = used & now.decision.made if geometry.lists else used
+        spent = used & now.decision.made if lists(config) else used
         # Idle turns clear the slot too, in case a reset cut a frame short.
         gathered.write(m, now.home, Mux(now.active & ~spent, known, 0), now.owned)
         return register(m, Mux(used, butterflies(m, known, "flips"), 0), "flips")

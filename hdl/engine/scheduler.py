@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2, exact_log2
 
-from polarharq.hdl.compiler.layouts import struct, when
+from polarharq.hdl.compiler.layouts import job_layout, lists, struct, table_layouts, when
 from polarharq.hdl.compiler.stages import CURSOR, FETCH, FETCHED, ISSUE, TURN, TURNS
 from polarharq.hdl.lib.pipeline import Line, Ram, register, wire
 from polarharq.hdl.lists.windows import windows_signature
@@ -30,42 +30,42 @@ class Scheduler(wiring.Component):
     """
 
     def __init__(self, tables: Tables) -> None:
-        self._tables, geometry = tables, tables.geometry
+        self._tables, config = tables, tables.config
         super().__init__(
             {
                 "loaded": In(1),
-                "ticket": Out(engine_tickets(geometry)),
-                "job": In(geometry.job),
-                "source": Out(pass_layout(geometry)["source"].shape),
-                "fetched": Out(geometry.layouts["decode"]),
-                "passes": passes_member(geometry),
+                "ticket": Out(engine_tickets(config)),
+                "job": In(job_layout(config)),
+                "source": Out(pass_layout(config)["source"].shape),
+                "fetched": Out(table_layouts(config)["decode"]),
+                "passes": passes_member(config),
                 "done": Out(1),
             }
-            | when(geometry.lists, windows=In(windows_signature(geometry)))
+            | when(lists(config), windows=In(windows_signature(config)))
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        geometry, index_shape = self._tables.geometry, self.passes[ISSUE].index.shape()
+        config, index_shape = self._tables.config, self.passes[ISSUE].index.shape()
         shape = struct(
             ticket=self.ticket.shape(),
-            code=range(geometry.codes),
-            row=geometry.job["decode"].shape,
+            code=range(config.codes),
+            row=job_layout(config)["decode"].shape,
             index=index_shape,
         )
-        cursors = Ram.add(m, "cursors", shape, slot_count(geometry))
-        running = Signal(geometry.slots)
+        cursors = Ram.add(m, "cursors", shape, slot_count(config))
+        running = Signal(config.core.slots)
         # Frames loaded and started. The low bits are a ticket, and the top one tells a full queue from none.
         loaded, started = (Signal(len(self.ticket) + 1, name=name) for name in ("loaded", "started"))
 
         # TURN: SC's next slot, unless a list has the window.
         count = Signal(range(TURNS))
         m.d.sync += count.eq(count + 1)
-        member = count[: ceil_log2(geometry.slots)]
-        now, owned, resumes = Signal(turn_layout(geometry)), Signal(), Signal()
-        m.d.comb += [now.slot.member.eq(member), now.slot.group.eq(geometry.lists)]
-        m.d.comb += [owned.eq(count < geometry.slots), resumes.eq(running.bit_select(member, 1))]
-        if geometry.lists:
+        member = count[: ceil_log2(config.core.slots)]
+        now, owned, resumes = Signal(turn_layout(config)), Signal(), Signal()
+        m.d.comb += [now.slot.member.eq(member), now.slot.group.eq(lists(config))]
+        m.d.comb += [owned.eq(count < config.core.slots), resumes.eq(running.bit_select(member, 1))]
+        if lists(config):
             windows = self.windows
             m.d.comb += windows.count.eq(count)
             with m.If(windows.turn.listed):
@@ -74,12 +74,12 @@ class Scheduler(wiring.Component):
         saved = register(m, cursors.peek(m, now.slot), "saved")
 
         def listed(stage: int) -> Value:
-            return turn[stage].listed if geometry.lists else Const(0)
+            return turn[stage].listed if lists(config) else Const(0)
 
         # CURSOR: go on with the slot's frame, or start the next.
         row, resumes = self.job.decode, register(m, resumes, "resumes", control=True)
         m.d.comb += self.ticket.eq(started)
-        if geometry.lists:
+        if lists(config):
             row = Mux(listed(CURSOR), self.job.relist, row)
             m.d.comb += self.ticket.eq(Mux(listed(CURSOR), turn[CURSOR].frame, started))
         start = Cat(self.ticket, self.job.code, row, Const(0, index_shape))
@@ -93,7 +93,7 @@ class Scheduler(wiring.Component):
         # FETCH to ISSUE. The first register can sit in the block RAM, far from the instruction's users.
         fetched = self._tables.read(m, "decode", cursor[FETCH].code, cursor[FETCH].row)
         instructions = Line(m, fetched, "instruction", FETCH + 1)
-        instruction, issued = instructions[ISSUE], Signal(pass_layout(geometry))
+        instruction, issued = instructions[ISSUE], Signal(pass_layout(config))
         m.d.comb += [self.fetched.eq(instructions[FETCHED]), issued.instruction.eq(instruction)]
         m.d.comb += [issued.ticket.eq(cursor[ISSUE].ticket), issued.index.eq(cursor[ISSUE].index)]
         m.d.comb += [issued[name].eq(turn[ISSUE][name]) for name in now.shape().members]
@@ -104,9 +104,9 @@ class Scheduler(wiring.Component):
             m.d.comb += [port.eq(line[stage]), port.active.eq(active[stage]), port.owned.eq(owned[stage])]
 
         # DONE and SAVE: remember where the frame stands.
-        wide = exact_log2(geometry.lanes)
-        finals = Array(Const((1 << max(0, level - wide)) - 1, index_shape) for level in range(16))
-        done = register(m, cursor[ISSUE].index == finals[instruction.level], "done")
+        wide = exact_log2(config.lanes)
+        finals = Array(Const((1 << max(0, height - wide)) - 1, index_shape) for height in range(16))
+        done = register(m, cursor[ISSUE].index == finals[instruction.height], "done")
         following = Signal(shape, reset_less=True)
         m.d.comb += self.done.eq(done)
         m.d.sync += [
@@ -127,16 +127,16 @@ class Scheduler(wiring.Component):
         m.d.comb += [
             decision.made.eq(active & (instruction.leaf | fused)),
             decision.fused.eq(fused),
-            decision.level.eq(instruction.level - fused),
+            decision.height.eq(instruction.height - fused),
             decision.frozen.eq(Cat(frozen[:-1], frozen[-1] & ~fused)),
         ]
-        if self._tables.geometry.limits["known"]:
+        if self._tables.config.limits.known:
             m.d.comb += decision.known.eq(instruction.known | fused & frozen[-1])
 
     def _locate(self, m: Module, turn: Line, issued: Any) -> None:
         """Say where the pass finds and leaves its state. A path that adopts a survivor takes its origin's."""
         slot = turn[ISSUE].slot
-        if not self._tables.geometry.lists:
+        if not lists(self._tables.config):
             m.d.comb += [issued.source.eq(slot), issued.home.eq(slot)]
             return
         now, survivor = turn[CURSOR], self.windows.survivor

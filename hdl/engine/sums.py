@@ -1,7 +1,7 @@
 """Partial sums, without passes of their own.
 
-Every g stores the left sibling's codeword that it used, by level. The codeword that the next g needs is the
-latest leaf's, XORed in the left half of each level with that level's stored codeword; so it is formed on the
+Every g stores the left sibling's codeword that it used, by height. The next g needs the
+last leaf's, XORed in the left half of each height with that height's stored codeword; so it is formed on the
 fly, a word a pass.
 """
 
@@ -14,7 +14,10 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.config import Config
+from polarharq.hdl.compiler.layouts import (
+    lists,
+)
 from polarharq.hdl.compiler.stages import ADDRESS, COMPUTE, DECIDED, TURNS
 from polarharq.hdl.lib.pipeline import Line, Ram, register
 from polarharq.hdl.lists.lineage import holders_layout
@@ -32,53 +35,53 @@ class PartialSums(wiring.Component):
     cycle later, and `holders` belongs to stage ADDRESS.
     """
 
-    def __init__(self, geometry: Geometry) -> None:
-        self._geometry = geometry
+    def __init__(self, config: Config) -> None:
+        self._config = config
         super().__init__(
             {
-                "passes": passes_member(geometry).flip(),
-                "holders": In(holders_layout(geometry)["sums"].shape),
-                "codeword": In(geometry.leaf),
-                "sums": Out(geometry.lanes),
-                "kept": Out(geometry.lanes),
+                "passes": passes_member(config).flip(),
+                "holders": In(holders_layout(config)["sums"].shape),
+                "codeword": In(config.leaf),
+                "sums": Out(config.lanes),
+                "kept": Out(config.lanes),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        geometry, passes, copies = self._geometry, self.passes, self._geometry.lanes // self._geometry.leaf
-        latest, decided = Ram.add(m, "latest", geometry.leaf, slot_count(geometry)), passes[DECIDED]
+        config, passes, copies = self._config, self.passes, self._config.lanes // self._config.leaf
+        latest, decided = Ram.add(m, "latest", config.leaf, slot_count(config)), passes[DECIDED]
         latest.write(m, decided.slot, self.codeword, decided.decision.made)
         now, before = passes[CHOOSE], passes[CHOOSE + TURNS]
-        was_leaf = before.decision.made & (before.slot == now.slot if geometry.lists else 1)
+        was_leaf = before.decision.made & (before.slot == now.slot if lists(config) else 1)
         use_earlier = register(m, now.instruction.sums & ~was_leaf, "use_earlier")
         use_codeword = Line(m, now.instruction.sums & was_leaf, "use_codeword", CHOOSE)[COMPUTE]
 
         earlier = Mux(use_earlier, latest.peek(m, passes[TERMS].slot), 0).replicate(copies)
-        terms = [self._term(m, level) for level in range(len(self.holders))]
+        terms = [self._term(m, height) for height in range(len(self.holders))]
         older = register(m, reduce(xor, terms, earlier), "older")
         m.d.comb += self.sums.eq(older ^ Mux(use_codeword, self.codeword, 0).replicate(copies))
         m.d.comb += self.kept.eq(register(m, self.sums, "kept"))
         return m
 
-    def _term(self, m: Module, level: int) -> Value:
-        """Keep one level's codeword, and return its share of the sums in stage `TERMS`."""
-        lanes, passes = self._geometry.lanes, self.passes
-        size, words = min(1 << level, lanes), max(0, level - exact_log2(lanes))
-        store = Ram.add(m, f"sums_{level}", size, slot_count(self._geometry) << words)
+    def _term(self, m: Module, height: int) -> Value:
+        """Keep one height's codeword, and return its share of the sums in stage `TERMS`."""
+        lanes, passes = self._config.lanes, self.passes
+        size, words = min(1 << height, lanes), max(0, height - exact_log2(lanes))
+        store = Ram.add(m, f"sums_{height}", size, slot_count(self._config) << words)
         now, after = passes[COMPUTE], passes[COMPUTE + 1]
-        keep = now.active & now.instruction.right & (now.instruction.level == level)
-        store.write(m, Cat(after.slot, after.index[:words]), self.kept, register(m, keep, f"keep_{level}"))
+        keep = now.active & now.instruction.right & (now.instruction.height == height)
+        store.write(m, Cat(after.slot, after.index[:words]), self.kept, register(m, keep, f"keep_{height}"))
 
         instruction, index = passes[LOOK].instruction, passes[LOOK].index
-        used = instruction.sums & (instruction.since <= level) & (instruction.level > level)
+        used = instruction.sums & (instruction.since <= height) & (instruction.height > height)
         if size == lanes:
             used &= ~index[words]
-        holder = Line(m, self.holders[level], f"holder_{level}", ADDRESS)[LOOK]
-        stored = Line(m, store.read(m, Cat(holder, index[:words])), f"stored_{level}", CHOOSE)
-        used = Line(m, used, f"used_{level}", LOOK)
-        if slot_count(self._geometry) << words >= 64:  # block RAM, which takes in the register behind it
+        holder = Line(m, self.holders[height], f"holder_{height}", ADDRESS)[LOOK]
+        stored = Line(m, store.read(m, Cat(holder, index[:words])), f"stored_{height}", CHOOSE)
+        used = Line(m, used, f"used_{height}", LOOK)
+        if slot_count(self._config) << words >= 64:  # block RAM, which takes in the register behind it
             term = Mux(used[TERMS], stored[TERMS], 0)
         else:
-            term = register(m, Mux(used[CHOOSE], stored[CHOOSE], 0), f"term_{level}")
+            term = register(m, Mux(used[CHOOSE], stored[CHOOSE], 0), f"term_{height}")
         return term if size == lanes else Cat(term, Const(0, size)).replicate(lanes // (2 * size))

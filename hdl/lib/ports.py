@@ -12,8 +12,8 @@ QUALITY_BITS = 24
 
 
 def beat_layout(bits: int, **more: int) -> data.StructLayout:
-    """A beat of a stream. Of `more` fields, those of no bits are left out."""
-    return data.StructLayout({"data": bits, "last": 1, "user": USER} | {n: w for n, w in more.items() if w})
+    """A beat of a stream."""
+    return data.StructLayout({"data": bits, "last": 1, "user": USER} | more)
 
 
 LLR_BEAT = beat_layout(8 * BEAT)

@@ -6,7 +6,7 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.lib.pipeline import Line, Ram, any_of, register
 from polarharq.hdl.lists.judge import offer_layout, paid
 from polarharq.hdl.lists.sorter import Sorter
@@ -24,22 +24,22 @@ class Forker(wiring.Component):
     brings the next.
     """
 
-    def __init__(self, geometry: Geometry) -> None:
-        self._geometry = geometry
+    def __init__(self, config: Config) -> None:
+        self._config = config
         super().__init__(
             {
-                "offer": In(offer_layout(geometry)),
+                "offer": In(offer_layout(config)),
                 "offered": In(1),
-                "last_path": In(range(geometry.paths)),
+                "last_path": In(range(config.paths)),
                 "forked": Out(1),
-                "survivor": Out(entry_layout(geometry)),
+                "survivor": Out(entry_layout(config)),
                 "take": In(1),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        offer, shape, size = self.offer, self.survivor.shape(), self._geometry.paths
+        offer, shape, size = self.offer, self.survivor.shape(), self._config.paths
         m.submodules.sorter = sorter = Sorter(shape, size)
         costs = Ram.add(m, "costs", offer.rivals.shape(), size)
         costs.write(m, offer.entry.origin, offer.rivals, self.offered)

@@ -7,8 +7,10 @@ from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from polarharq.hdl.compiler.geometry import Geometry
-from polarharq.hdl.compiler.layouts import struct
+from polarharq.hdl.compiler.config import Config
+from polarharq.hdl.compiler.layouts import (
+    struct,
+)
 from polarharq.hdl.compiler.list_schedule import FORKS, Kind
 from polarharq.hdl.lib.pipeline import Line, add_up, register
 from polarharq.hdl.lists.weakest import Weakest
@@ -19,20 +21,20 @@ MOST_FORKS = max(FORKS.values())
 WEAKEST = max(FORKS[Kind.RATE1], FORKS[Kind.PARITY] + 1)
 
 
-def rivals_layout(geometry: Geometry) -> data.StructLayout:
+def rivals_layout(config: Config) -> data.StructLayout:
     """What the `first` fork's rival costs, and each `later` one after an even and an odd turn count."""
-    llr = geometry.spec.llr
+    llr = config.llr
     return struct(
         first=llr.metric_bits, later=data.ArrayLayout(data.ArrayLayout(llr.internal_bits, 2), MOST_FORKS - 1)
     )
 
 
-def offer_layout(geometry: Geometry) -> data.StructLayout:
+def offer_layout(config: Config) -> data.StructLayout:
     """A path at a leaf: its `entry` before it pays `cost`, its `rivals`, and if it is the `final` one."""
     return struct(
-        entry=entry_layout(geometry),
-        cost=geometry.spec.llr.metric_bits,
-        rivals=rivals_layout(geometry),
+        entry=entry_layout(config),
+        cost=config.llr.metric_bits,
+        rivals=rivals_layout(config),
         forks=range(MOST_FORKS + 1),
         final=1,
     )
@@ -52,25 +54,25 @@ def paid(metric: Value, cost: Value) -> Value:
 
 
 class Judge(wiring.Component):
-    """Takes the `llrs` of a child of 2**`level` inputs each cycle, with zeros in the lanes beyond.
+    """Takes the `llrs` of a child of 2**`height` inputs each cycle, with zeros in the lanes beyond.
 
     `latency` cycles later it gives `cost`, `rivals` and `record`. A child of no `kind` costs what its zeros
     contradict if it `weighs`, and else nothing.
     """
 
-    def __init__(self, geometry: Geometry) -> None:
-        self._geometry, llr = geometry, geometry.spec.llr
+    def __init__(self, config: Config) -> None:
+        self._config, llr = config, config.llr
         self._weakest = Weakest(LIST_LEAF, llr.internal_bits - 1, WEAKEST)
-        self._half = max(LIST_LEAF, geometry.lanes // 2)
+        self._half = max(LIST_LEAF, config.lanes // 2)
         self.latency = max(self._weakest.latency, self._half.bit_length() + 1) + 1
         super().__init__(
             {
-                "llrs": In(data.ArrayLayout(llr.internal_bits, geometry.lanes)),
-                "level": In(4),
+                "llrs": In(data.ArrayLayout(llr.internal_bits, config.lanes)),
+                "height": In(4),
                 "kind": In(range(len(Kind))),
                 "weighs": In(1),
                 "cost": Out(llr.metric_bits),
-                "rivals": Out(rivals_layout(geometry)),
+                "rivals": Out(rivals_layout(config)),
                 "record": Out(RECORD),
             }
         )
@@ -80,7 +82,10 @@ class Judge(wiring.Component):
         m.submodules.weakest = weakest = self._weakest
         last, bits = self.latency - 1, len(self.cost)
         kind = Line(m, self.kind, "kind")
-        m.d.comb += [weakest.magnitudes.eq(Cat(llr[:-1] for llr in self.llrs)), weakest.level.eq(self.level)]
+        m.d.comb += [
+            weakest.magnitudes.eq(Cat(llr[:-1] for llr in self.llrs)),
+            weakest.height.eq(self.height),
+        ]
         least = Line(m, weakest.least, "least", weakest.latency)[last]
         signs = Line(m, Cat(llr[-1] & llr[:-1].any() for llr in self.llrs[:LIST_LEAF]), "signs")
         odd = Line(m, signs[1].xor(), "odd", 1)[last]

@@ -7,8 +7,11 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
-from polarharq.hdl.compiler.geometry import Geometry
-from polarharq.hdl.compiler.layouts import struct
+from polarharq.hdl.compiler.config import Config
+from polarharq.hdl.compiler.layouts import (
+    lists,
+    struct,
+)
 from polarharq.hdl.compiler.list_schedule import FORKS, Kind
 from polarharq.hdl.compiler.stages import CHILD, ISSUE, WRITTEN
 from polarharq.hdl.lib.pipeline import Line, Ram, any_of, one_hot, register
@@ -25,28 +28,28 @@ class Paths(wiring.Component):
     A pass that adopts a survivor gets that one's codeword as `chosen` (CHILD), over all lanes of the leaf.
     """
 
-    def __init__(self, geometry: Geometry) -> None:
-        self._geometry = geometry
+    def __init__(self, config: Config) -> None:
+        self._config = config
         super().__init__(
             {
-                "passes": passes_member(geometry).flip(),
-                "child": In(data.ArrayLayout(geometry.spec.llr.internal_bits, geometry.lanes)),
-                "chosen": Out(geometry.leaf),
-                "forks": In(forks_signature(geometry)),
+                "passes": passes_member(config).flip(),
+                "child": In(data.ArrayLayout(config.llr.internal_bits, config.lanes)),
+                "chosen": Out(config.leaf),
+                "forks": In(forks_signature(config)),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        geometry, instruction = self._geometry, self.passes[CHILD].instruction
-        m.submodules.judge = judge = Judge(geometry)
-        m.d.comb += [judge.llrs.eq(self.child), judge.level.eq(instruction.level)]
+        config, instruction = self._config, self.passes[CHILD].instruction
+        m.submodules.judge = judge = Judge(config)
+        m.d.comb += [judge.llrs.eq(self.child), judge.height.eq(instruction.height)]
         m.d.comb += [judge.kind.eq(instruction.kind), judge.weighs.eq(instruction.weighs)]
         judged = CHILD + judge.latency
         assert judged <= WRITTEN
         before, now = self.passes[judged - 1], self.passes[judged]
 
-        offer = Signal(offer_layout(geometry))
+        offer = Signal(offer_layout(config))
         forks = Array(Const(FORKS[kind], offer.forks.shape()) for kind in Kind)[before.instruction.kind]
         m.d.comb += [
             Cat(offer.entry.metric, offer.entry.dead).eq(self._metric(m, judged, judge.cost)),
@@ -56,10 +59,10 @@ class Paths(wiring.Component):
             offer.forks.eq(register(m, forks, "forks")),
             offer.final.eq(now.final),
         ]
-        sorts = one_hot(before.slot.group, geometry.lists, before.active & before.instruction.sorts)
+        sorts = one_hot(before.slot.group, lists(config), before.active & before.instruction.sorts)
         offered = register(m, sorts, "offered", control=True)
-        for group in range(geometry.lists):
-            m.submodules[f"forker_{group}"] = forker = Forker(geometry)
+        for group in range(lists(config)):
+            m.submodules[f"forker_{group}"] = forker = Forker(config)
             m.d.comb += [
                 forker.offer.eq(offer),
                 forker.offered.eq(offered[group]),
@@ -69,7 +72,7 @@ class Paths(wiring.Component):
                 self.forks.survivors[group].eq(forker.survivor),
             ]
 
-        records = Ram.add(m, "records", RECORD.size, slot_count(geometry))
+        records = Ram.add(m, "records", RECORD.size, slot_count(config))
         records.write(m, now.slot, judge.record, offered.any())
         m.d.comb += self.chosen.eq(self._codeword(m, records))
         return m
@@ -77,7 +80,7 @@ class Paths(wiring.Component):
     def _metric(self, m: Module, judged: int, cost: Value) -> Value:
         """Keep each slot's metric, and return it in stage `judged`, before it pays `cost`."""
         shape = struct(metric=len(cost), dead=1)
-        metrics = Ram.add(m, "metrics", shape, slot_count(self._geometry))
+        metrics = Ram.add(m, "metrics", shape, slot_count(self._config))
         first, before, now = (self.passes[judged - back] for back in (2, 1, 0))
         best = register(m, first.survivor.metric, "best", enable=first.slot.member == 0)
         metric = Signal(shape, reset_less=True)
@@ -109,6 +112,6 @@ class Paths(wiring.Component):
         now = self.passes[spread]
         for digit in range(exact_log2(LIST_LEAF)):
             low, high = word[: 1 << digit], word[1 << digit : 2 << digit]
-            word = Cat(low, Mux(now.instruction.level > digit, high, low), word[2 << digit :])
+            word = Cat(low, Mux(now.instruction.height > digit, high, low), word[2 << digit :])
         word = Mux(now.adopts & now.instruction.kind.any(), word, 0)
-        return Line(m, word, "chosen", spread)[CHILD].replicate(self._geometry.leaf // LIST_LEAF)
+        return Line(m, word, "chosen", spread)[CHILD].replicate(self._config.leaf // LIST_LEAF)

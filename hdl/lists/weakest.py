@@ -14,7 +14,7 @@ _SHORT = 2  # lists up to this length are compared and merged in one cycle, long
 
 
 class Weakest(wiring.Component):
-    """Gives the `count` least of the first 2**`level` `magnitudes`, least first, `latency` cycles later.
+    """Gives the `count` least of the first 2**`height` `magnitudes`, least first, `latency` cycles later.
 
     Among equals, the lower position comes first.
     """
@@ -25,19 +25,23 @@ class Weakest(wiring.Component):
         super().__init__(
             {
                 "magnitudes": In(data.ArrayLayout(bits, size)),
-                "level": In(4),
+                "height": In(4),
                 "least": Out(data.ArrayLayout(struct(magnitude=bits, position=depth), count)),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        lists, level, stage = [[magnitude] for magnitude in self.magnitudes], Line(m, self.level, "level"), 0
+        lists, height, stage = (
+            [[magnitude] for magnitude in self.magnitudes],
+            Line(m, self.height, "height"),
+            0,
+        )
         for digit in range(exact_log2(len(lists))):
             slow = len(lists[0]) > _SHORT
             pairs = zip(lists[::2], lists[1::2], strict=True)
             # The lanes beyond a leaf's size lose every comparison with the first list.
-            inside = [level[stage] > digit, *[Const(1)] * (len(lists) // 2 - 1)]
+            inside = [height[stage] > digit, *[Const(1)] * (len(lists) // 2 - 1)]
             lists = [self._merge(m, a, b, counts, slow) for (a, b), counts in zip(pairs, inside, strict=True)]
             stage += 1 + slow
         m.d.comb += self.least.eq(Cat(lists[0]))

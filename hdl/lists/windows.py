@@ -11,7 +11,10 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.config import Config
+from polarharq.hdl.compiler.layouts import (
+    lists,
+)
 from polarharq.hdl.compiler.stages import ISSUE, TURN, TURNS, WRITTEN
 from polarharq.hdl.lib.pipeline import register
 from polarharq.hdl.passes import entry_layout, list_signature, passes_member, turn_layout
@@ -20,27 +23,27 @@ CHOOSE = TURNS - 2  # the cycle of a window in which the next one's owner is cho
 assert ISSUE - TURN < CHOOSE, "a list must know by then that its pass was a leaf's"
 
 
-def windows_signature(geometry: Geometry) -> wiring.Signature:
+def windows_signature(config: Config) -> wiring.Signature:
     """The `turn` in cycle `count` of a window, if it is `listed`; a cycle later, the `survivor` to adopt."""
     return wiring.Signature(
         {
             "count": In(range(TURNS)),
-            "turn": Out(turn_layout(geometry)),
+            "turn": Out(turn_layout(config)),
             "owned": Out(1),
             "resumes": Out(1),
-            "survivor": Out(entry_layout(geometry)),
+            "survivor": Out(entry_layout(config)),
         }
     )
 
 
-def forks_signature(geometry: Geometry) -> wiring.Signature:
+def forks_signature(config: Config) -> wiring.Signature:
     """For each group: `forked` pulses when its `survivors` will be in time, and `take` moves them on."""
     return wiring.Signature(
         {
-            "last_paths": Out(data.ArrayLayout(range(geometry.paths), geometry.lists)),
-            "take": Out(geometry.lists),
-            "forked": In(geometry.lists),
-            "survivors": In(data.ArrayLayout(entry_layout(geometry), geometry.lists)),
+            "last_paths": Out(data.ArrayLayout(range(config.paths), lists(config))),
+            "take": Out(lists(config)),
+            "forked": In(lists(config)),
+            "survivors": In(data.ArrayLayout(entry_layout(config), lists(config))),
         }
     )
 
@@ -48,21 +51,21 @@ def forks_signature(geometry: Geometry) -> wiring.Signature:
 class Windows(wiring.Component):
     """Gives each frame from `list.failed` a free group, runs it there, and offers it on `list.ranked`."""
 
-    def __init__(self, geometry: Geometry) -> None:
-        self._geometry = geometry
+    def __init__(self, config: Config) -> None:
+        self._config = config
         super().__init__(
             {
-                "list": In(list_signature(geometry)),
-                "scheduler": Out(windows_signature(geometry)),
-                "forks": Out(forks_signature(geometry)),
-                "passes": passes_member(geometry).flip(),
+                "list": In(list_signature(config)),
+                "scheduler": Out(windows_signature(config)),
+                "forks": Out(forks_signature(config)),
+                "passes": passes_member(config).flip(),
                 "announce": In(1),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        groups, failed, ranked = range(self._geometry.lists), self.list.failed, self.list.ranked
+        groups, failed, ranked = range(lists(self._config)), self.list.failed, self.list.ranked
         frames = Array(Signal.like(failed.payload, name=f"frame_{n}", reset_less=True) for n in groups)
         used, runs, started, adopts, banks, over = (
             Signal(len(groups), name=name) for name in ("used", "runs", "started", "adopts", "banks", "over")
@@ -98,20 +101,20 @@ class Windows(wiring.Component):
         self, m: Module, frames: Array, runs: Signal, started: Signal, adopts: Signal, banks: Signal
     ) -> None:
         """A list keeps the engine until it must wait. A pass takes a window for each `TURNS` paths."""
-        port, lists, low = self.scheduler, self._geometry.lists, exact_log2(TURNS)
+        port, count, low = self.scheduler, lists(self._config), exact_log2(TURNS)
         turn = Signal.like(port.turn)
-        last = Signal(range(self._geometry.paths), reset_less=True)
+        last = Signal(range(self._config.paths), reset_less=True)
         window = Signal(max(0, len(last) - low), reset_less=True)
         path = Cat(port.count, window)
         m.d.comb += [port.turn.eq(turn), port.turn.slot.member.eq(path), port.turn.final.eq(path == last)]
         m.d.comb += port.owned.eq(path <= last)
 
         wanted = Signal(reset_less=True)
-        choice = Signal(range(lists))
+        choice = Signal(range(count))
         with m.If(port.count == CHOOSE):
             m.d.sync += wanted.eq(runs.any())
-            for offset in reversed(range(lists)):
-                group = Array((n + offset) % lists for n in range(lists))[choice]
+            for offset in reversed(range(count)):
+                group = Array((n + offset) % count for n in range(count))[choice]
                 with m.If(runs.bit_select(group, 1)):
                     m.d.sync += choice.eq(group)
         with m.If(port.count == CHOOSE + 1):

@@ -12,6 +12,7 @@ from polarharq.hdl.unrolled.steps import Step, Steps
 from polarharq.model.code import covering_length
 from polarharq.model.errors import InputError
 from polarharq.model.polar import Block, first_occurrences, new_inputs
+from polarharq.model.settings import Top
 from polarharq.model.spec import Spec
 
 LONGEST_FRAME = 1024
@@ -21,12 +22,12 @@ _BYTE = 8
 
 
 class Plan:
-    """The unrolled decoder of round 1 of `spec`. It stands where the other cores have their `Geometry`.
+    """The unrolled decoder of round 1 of `spec`. It stands where the other cores have their `Config`.
 
     `latency` is the cycles from a frame's beat to its answer's, and `tickets` the words of its queue.
     """
 
-    top, loadable, codes, processes = "decoder", False, 1, 1
+    top, loadable, codes, processes = Top.DECODER, False, 1, 1
 
     def __init__(self, spec: Spec) -> None:
         if not spec.core.unrolled:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from polarharq import hdl
 from polarharq.model import CheckError, Spec
-from polarharq.model.settings import BEAT
+from polarharq.model.settings import BEAT, Top
 from polarharq.sim.bench import verilator
 from polarharq.sim.bench.script import Script, Trace, traces
 
@@ -20,7 +20,11 @@ class Harness:
 
     def __init__(self, spec: Spec, top: str = "rx", verilog: str | None = None, *, effort: int = 1) -> None:
         text, (taken, given) = verilog or generated(spec, top), spec.beat(top)
-        macros = {"ROWS": taken // BEAT, "ROW_BYTES": 1 if top == "tx" else BEAT, "OUT_BYTES": given // BEAT}
+        macros = {
+            "ROWS": taken // BEAT,
+            "ROW_BYTES": 1 if top == Top.TX else BEAT,
+            "OUT_BYTES": given // BEAT,
+        }
         macros |= {name: 1 for name, port in _OPTIONAL_PORTS.items() if port in text}
         main = "".join(f"#define {name} {value}\n" for name, value in macros.items())
         main += Path(__file__).with_name("harness.cpp").read_text()

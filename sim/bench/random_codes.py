@@ -8,9 +8,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from polarharq.hdl import code_image
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.config import Config
+from polarharq.hdl.compiler.sizing import configure
 from polarharq.model import Code, Crc, InputError, Spec, make_spec
 from polarharq.model.code import covering_length
+from polarharq.model.settings import Top
 
 
 @dataclass(frozen=True)
@@ -47,26 +49,24 @@ def random_nr(rng: random.Random, length: int) -> dict[str, Any]:
     return {"channel": channel, **keys.get(channel, {})}
 
 
-def _random_tables(rng: random.Random, geometry: Geometry) -> dict[str, Any]:
+def _random_tables(rng: random.Random, config: Config) -> dict[str, Any]:
     """Return the tables of a spec, with whatever the core is able to run."""
-    limits, crc, crcs = geometry.limits, geometry.spec.code.crc, geometry.target.crcs
-    if limits["rnti"] and rng.random() < 0.6:
-        return {"nr": random_nr(rng, limits["length"])}
+    limits, crc, crcs = config.limits, config.spec.code.crc, config.crcs
+    if limits.rnti and rng.random() < 0.6:
+        return {"nr": random_nr(rng, limits.length)}
     if crcs is not None:
         crc = rng.choice([Crc(), *(replace(each, start=rng.getrandbits(each.width)) for each in crcs)])
-    table = random_code(
-        rng, limits["length"], limits["rounds"], {"width": crc.width, "polynomial": crc.polynomial}
-    )
+    table = random_code(rng, limits.length, limits.rounds, {"width": crc.width, "polynomial": crc.polynomial})
     if crc.start != crc.ones:
         table["crc_start"] = crc.start
-    if limits["systematic"] and rng.random() < 0.5:
+    if limits.systematic and rng.random() < 0.5:
         table |= {
             "lengths": table["lengths"][:1],
             "systematic": True,
             "scheme": "pcp",
             "puncturing": "shorten",
         }
-    elif (limits["repeats"] or geometry.top == "tx") and table["scheme"] == "pcp" and rng.random() < 0.5:
+    elif (limits.repeats or config.top.transmits) and table["scheme"] == "pcp" and rng.random() < 0.5:
         table |= rng.choice([{"scheme": "chase"}, {"puncturing": "shorten"}])
     return {"code": table}
 
@@ -85,10 +85,10 @@ def _unwarned() -> Iterator[None]:
 
 def random_library(spec: Spec, top: str, count: int, seed: int = 0) -> list[Loadable]:
     """Return `count` codes that the core can load, its own first; none if it loads no codes."""
-    if top == "decoder":
+    if top == Top.DECODER:
         return []
-    geometry, rng = Geometry(spec, top), random.Random(seed)
-    if not geometry.loadable:
+    config, rng = configure(spec, top), random.Random(seed)
+    if not config.loadable:
         return []
     library = [Loadable(spec.code, code_image(spec, spec.code, top))]
     for _ in range(200 * count):
@@ -96,7 +96,7 @@ def random_library(spec: Spec, top: str, count: int, seed: int = 0) -> list[Load
             break
         try:
             with _unwarned():
-                code = make_spec(_random_tables(rng, geometry)).code
+                code = make_spec(_random_tables(rng, config)).code
             library.append(Loadable(code, code_image(spec, code, top)))
         except InputError:
             continue

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from polarharq.hdl.architectures import geometry_of
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.architectures import config_of
+from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.core.registers import REGISTERS, LoadError, constants
 from polarharq.model import Spec
 from polarharq.model.harq import Header
+from polarharq.model.settings import Top
 from polarharq.sim.bench.random_codes import Loadable
 from polarharq.sim.bench.scoreboard import Response, Verdict
 from polarharq.sim.bench.script import ALWAYS, Access, Kind, Player
@@ -26,14 +27,14 @@ class Scenarios(Traffic):
 
     def __init__(self, spec: Spec, top: str, seed: int = 0, library: Sequence[Loadable] = ()) -> None:
         super().__init__(spec, top, seed)
-        geometry = geometry_of(spec, top)
+        config = config_of(spec, top)
         self._library, self._constants = (
             library,
-            constants(geometry) if isinstance(geometry, Geometry) and top != "decoder" else {},
+            constants(config) if isinstance(config, Config) and top != Top.DECODER else {},
         )
-        self._listed = spec.core.list > 1 and top == "rx"
+        self._listed = spec.core.list > 1 and top == Top.RX
         self._counters = _COUNTERS + ("LISTED",) * self._listed
-        self._numbers, self._tickets = range(1, geometry.codes), geometry.tickets
+        self._numbers, self._tickets = range(1, config.codes), config.tickets
 
     def run(self, player: Player) -> Verdict:
         verdict = self.board.run(player)
@@ -43,7 +44,7 @@ class Scenarios(Traffic):
     def fuzz(self, blocks: int) -> None:
         """Add random episodes until about `blocks` more blocks are noted."""
         episodes = {self.stream: 12, self.stall: 1, self.reset: 1}
-        if self.top != "decoder":
+        if self.top != Top.DECODER:
             episodes |= {self.registers: 1, self.refusals: 1}
         if self._listed:
             episodes |= {self.resize: 2}
@@ -105,7 +106,7 @@ class Scenarios(Traffic):
             self._read(name, name)
         self._read("RESIDENT", 1)
         self.board.phase()
-        if self.top != "decoder":
+        if self.top != Top.DECODER:
             for process in self.random.sample(range(self.processes), min(self.processes, 3)):
                 self.send(process, self.packet(), self.spec.code.rounds, new_data=False)
         self.stream(2)
@@ -250,7 +251,7 @@ class Scenarios(Traffic):
     def _read(
         self, name: str, value: int | str, index: int = 0, *, mask: int = _WORD, joined: bool = False
     ) -> None:
-        if self.top != "decoder":
+        if self.top != Top.DECODER:
             address = REGISTERS[name].address + 4 * index
             self.board.access(Access(Kind.READ, address, joined=joined), Response(value, mask))
 

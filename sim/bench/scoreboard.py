@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from polarharq.model import Code, Spec, decode_quantized
 from polarharq.model.decoder import needs_list
 from polarharq.model.harq import Fault, Header, Receiver, Transmitter
+from polarharq.model.settings import Top
 from polarharq.sim.bench.script import ALWAYS, Access, Phase, Player, Script, Trace
 from polarharq.sim.bench.wire import FAULT_SHIFT, FLAG, data_words, patience, side_word, user_word
 
@@ -159,7 +160,7 @@ class Scoreboard:
         spans = list(zip([0, *stops], stops, strict=False))
         data, users = trace.beats[:, 1].astype(np.uint8).tobytes(), trace.beats[:, 2].tolist()
         answers = [Answer(data[start:stop], users[stop - 1]) for start, stop in spans]
-        steady = (1 << FAULT_SHIFT) - 1 & ~(FLAG if self.top == "rx" else 0)
+        steady = (1 << FAULT_SHIFT) - 1 & ~(FLAG if self.top == Top.RX else 0)
 
         expected = self._expect(life, answers, verdict.seen)
         verdict.blocks += len(expected)
@@ -191,7 +192,7 @@ class Scoreboard:
 
     def _expect(self, life: _Life, answers: list[Answer], seen: Counter[str]) -> list[Answer]:
         """Return the model's answer to each block that was answered. Frames are decoded in batches."""
-        model = Transmitter(self.spec) if self.top == "tx" else Receiver(self.spec)
+        model = Transmitter(self.spec) if self.top == Top.TX else Receiver(self.spec)
         changes, expected = deque(life.changes), list[Answer]()
         batches: dict[tuple[int, ...], list[tuple[int, Code, NDArray]]] = defaultdict(list)
         for index, ((header, values, last, _, paths), got) in enumerate(
@@ -205,7 +206,7 @@ class Scoreboard:
                 if (got.fault == Fault.UNKNOWN_CODE) == (changes[0].code is None):
                     model.load(*changes.popleft()[:2])
 
-            user = 0 if self.top == "decoder" else user_word(header)
+            user = 0 if self.top == Top.DECODER else user_word(header)
             if isinstance(model, Transmitter):
                 burst = model.send(header, values, last=last)
                 fault, data = burst.fault, _bytes(burst.bits)
@@ -224,7 +225,7 @@ class Scoreboard:
             for index, (data, ack, listed) in zip(
                 indices, self._decode(codes[0], frames, paths), strict=True
             ):
-                flag = FLAG if ack and self.top == "rx" else 0
+                flag = FLAG if ack and self.top == Top.RX else 0
                 expected[index] = Answer(data, expected[index].user | flag, listed)
                 seen[("ACK" if ack else "NACK") + " after the list" * listed] += 1
         size = self.spec.beat(self.top)[1] // 8
@@ -238,7 +239,7 @@ class Scoreboard:
         listed = needs_list(code, decoded.ack) & (paths > 1)
         if listed.any():
             decoded = decode_quantized(code, np.array(frames), self.spec.llr, paths=paths)
-        shown = decoded.message if self.top == "decoder" else decoded.payload
+        shown = decoded.message if self.top == Top.DECODER else decoded.payload
         return zip(map(_bytes, shown), decoded.ack.tolist(), listed.tolist(), strict=True)
 
 

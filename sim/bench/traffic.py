@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from polarharq.model import Bits, Code, Spec, encode
 from polarharq.model.harq import Header, beats
+from polarharq.model.settings import Top
 from polarharq.sim.bench.scoreboard import Scoreboard
 
 KINDS = ("noisy", "strong", "noisy", "weak", "zero", "noisy", "saturated", "random", "ties")
@@ -48,7 +49,7 @@ class Traffic:
         self.spec, self.top, self.board = spec, top, Scoreboard(spec, top, seed)
         self.random, self._rng = random.Random(seed), np.random.default_rng(seed)
         self._rntis = np.random.default_rng([seed, 2])
-        self.processes = 1 if top == "decoder" else spec.core.processes
+        self.processes = 1 if top == Top.DECODER else spec.core.processes
         self._beat = spec.beat(top)[0]
         self.codes: dict[int, Code] = {0: spec.code}
         self.changing: int | None = None
@@ -95,7 +96,7 @@ class Traffic:
     def _next(self, process: int, drop: bool) -> tuple[Packet, int, bool]:
         """Choose what a process gets next: a packet, its round, and the new-data flag."""
         packet, roll = self._packets.get(process), self.random.random
-        if self.top == "decoder":
+        if self.top == Top.DECODER:
             return self.packet(), 1, True
         if packet and packet.code is not self.codes.get(packet.number):
             # Its code is gone. Go on without the flag, which shows whether the core forgot the packet.
@@ -126,7 +127,7 @@ class Traffic:
             ] += 1
         packet.rounds = tuple({*packet.rounds, round})
         self._packets[process] = packet
-        if self.top == "tx":
+        if self.top == Top.TX:
             values = packet.payload if new_data else self._noise(1)
         else:
             values = self._llrs(packet, round)
@@ -143,7 +144,7 @@ class Traffic:
         """Send a block with a wrong length, or with one or more wrong fields."""
         send, size = self.board.send, beats(len(values), self._beat)
         way = self.random.choice(
-            ("short", "long") if self.top == "decoder" else ("short", "long", "header", "header")
+            ("short", "long") if self.top == Top.DECODER else ("short", "long", "header", "header")
         )
         if way == "short" and size > 1:
             send(
@@ -166,7 +167,7 @@ class Traffic:
             send(replace(header, **values_of), self._noise(self.random.randint(1, size + 2)), label)
         elif header.code != self.changing:
             # A refused block runs on to the next tlast, so only one that is sure to be admitted may lack it.
-            if self.top == "tx" and not header.new_data:
+            if self.top == Top.TX and not header.new_data:
                 self.send(header.process, self._packets[header.process], 1, True)
             send(header, values, label, last=False)
             send(header, self._noise(self.random.choice([1, size])), f"the beats after {label}")
@@ -193,7 +194,7 @@ class Traffic:
     def _noise(self, count: int) -> NDArray:
         """Return `count` beats of anything."""
         noise = np.frombuffer(self.random.randbytes(self._beat * count), np.uint8)
-        return noise & 1 if self.top == "tx" else noise.view(np.int8)
+        return noise & 1 if self.top == Top.TX else noise.view(np.int8)
 
     def _messages(self, code: Code) -> Iterator[tuple[Bits, Bits]]:
         while True:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from polarharq.model import Spec
 from polarharq.model.harq import Header
+from polarharq.model.settings import Top
 
 FLAG = 1 << 12
 FAULT_SHIFT = 13
@@ -25,7 +26,7 @@ def side_word(header: Header) -> int:
 
 def data_words(values: NDArray, top: str) -> NDArray:
     """Return the `tdata` of whole beats: bits for the transmitter, else LLRs."""
-    if top == "tx":
+    if top == Top.TX:
         return np.packbits(values, axis=-1, bitorder="little")
     return np.ascontiguousarray(values, np.int8).view("<u8")
 

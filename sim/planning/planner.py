@@ -12,11 +12,12 @@ from polarharq.model import CheckError, CoreSettings, Crc, InputError, make_spec
 from polarharq.model.code import MAX_ROUNDS
 from polarharq.model.crc import NAMED_CRCS
 from polarharq.model.decoder import core_decoder
+from polarharq.model.settings import LARGEST_BLOCK
 from polarharq.model.values import choice, count, real
 from polarharq.sim.link.sweep import simulate
 from polarharq.sim.planning.forecast import Forecast
 from polarharq.sim.planning.outcome import Plan, Trial
-from polarharq.sim.planning.search import CRCS, LARGEST_BLOCK, longest_packet, search
+from polarharq.sim.planning.search import CRCS, longest_packet, search
 from polarharq.sim.report.axes import MAX_PROBABILITY, Medium, Values, check_points
 from polarharq.sim.report.results import Results
 from polarharq.sim.report.statistics import interval

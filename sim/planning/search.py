@@ -7,9 +7,9 @@ import numpy as np
 
 from polarharq.model import Crc, Indices
 from polarharq.model.crc import NAMED_CRCS
+from polarharq.model.settings import LARGEST_BLOCK
 from polarharq.sim.planning.forecast import Forecast, false_ack_rate
 
-LARGEST_BLOCK = 4096  # of the cores: a level of PCP, or all rounds of an extension
 SHORTEST_ROUND = 8  # coded bits: one beat of a port
 
 # Narrowest first. Between the standard ones stand primitive polynomials, so none has the factor x + 1.

@@ -125,7 +125,7 @@ def test_a_mistake_gives_one_line_with_the_file_the_place_and_the_value(tmp_path
 
 
 def test_what_is_no_spec(tmp_path):
-    with pytest.raises(InputError, match=r"not a built-in spec \(table1, table1-list, nr1024, "):
+    with pytest.raises(InputError, match=r"not a built-in spec \(table1, table1-list, table1-link, "):
         load_spec("table2")
     with pytest.raises(InputError, match="not a regular file"):
         load_spec(tmp_path)

@@ -11,10 +11,10 @@ def test_two_leaves_and_their_parent_take_two_passes():
     reed_muller = [11, 13, 14, 15]  # in the right half: a repetition of 4, then a parity check of 4
     keys = {"k": 4, "lengths": [16], "crc": "none", "information_set": reed_muller}
     program = Schedule(make_spec({"code": keys}).code, 1, lanes=8).program
-    assert [row["level"] for row in issued(program, 8)] == [3, 2, 2]
+    assert [row["height"] for row in issued(program, 8)] == [3, 2, 2]
     fuse(program, 8)
     rows = list(issued(program, 8))
-    assert [(row["level"], row["place"], row["frozen"]) for row in rows] == [(3, 8, 8 - 1), (2, 12, 8 - 3)]
+    assert [(row["height"], row["place"], row["frozen"]) for row in rows] == [(3, 8, 8 - 1), (2, 12, 8 - 3)]
 
 
 @pytest.mark.parametrize("lanes", [8, 16, 64])
@@ -36,8 +36,8 @@ def test_a_core_that_does_not_fuse_sees_the_same_program(round, lanes):
 @pytest.mark.parametrize("field", ["move", "announce", "end"])
 def test_a_row_with_more_to_do_is_never_skipped(field):
     program = [
-        {"level": 3, "right": 1},
-        {"level": 2, "leaf": 1, "frozen": 7, "place": 8, field: 1},
+        {"height": 3, "right": 1},
+        {"height": 2, "leaf": 1, "frozen": 7, "place": 8, field: 1},
         {"end": 1},
     ]
     fuse(program, 8)

@@ -12,7 +12,7 @@ def test_the_least_are_those_of_a_stable_sort():
 
     async def bench(ctx):
         for level, magnitudes in cases + cases[: unit.latency]:
-            ctx.set(unit.level, int(level))
+            ctx.set(unit.height, int(level))
             ctx.set(unit.magnitudes, magnitudes.tolist())
             found.append([(ctx.get(item.position), ctx.get(item.magnitude)) for item in unit.least])
             await ctx.tick()

@@ -124,7 +124,7 @@ def test_it_passes_cosim(tmp_path, capsys, simulator):
 @pytest.mark.parametrize(
     "command",
     [
-        "synth unrolled256 --device LFE5U-85F-8",
+        "synth unrolled256 --device LFE5U-85F-8 --top tx",
         "cosim unrolled256 --top tx",
         "generate unrolled256 -o out --code table1",
         "build unrolled256 --board ulx3s-85f -o out",
@@ -133,7 +133,7 @@ def test_it_passes_cosim(tmp_path, capsys, simulator):
 def test_commands_that_need_the_other_cores_say_so(command, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(command.split()) == 2
-    assert "makes a bare decoder alone (--top decoder" in capsys.readouterr().err
+    assert "makes a bare decoder alone: it has no receiver" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 from polarharq.hdl import code_image
 from polarharq.hdl.compiler.cycles import cycles
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.sizing import configure
 from polarharq.model import Header, InputError, Receiver, load_spec, make_spec
 from polarharq.sim.bench.harness import Harness
 from polarharq.sim.bench.random_codes import Loadable, random_library
@@ -94,7 +94,7 @@ def test_a_core_cut_to_one_code(name, top):
     traffic.fuzz(100)
     assert traffic.run(harness).mismatches == []
     measured = measure(spec, top, harness).latency_cycles
-    assert measured == pytest.approx([count.latency for count in cycles(Geometry(spec, top))], abs=8)
+    assert measured == pytest.approx([count.latency for count in cycles(configure(spec, top))], abs=8)
 
 
 @pytest.mark.parametrize("name", ["chase", "shortened", "systematic", "a CRC from zero", "dci, padded"])

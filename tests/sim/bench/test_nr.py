@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from polarharq.hdl import code_image
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.image import table_words
+from polarharq.hdl.compiler.sizing import configure
 from polarharq.hdl.core.registers import REGISTERS
 from polarharq.model import Header, decode_quantized, make_spec
 from polarharq.sim.bench.harness import Harness
@@ -122,7 +123,7 @@ def test_captures_decode_and_a_wrong_rnti_gives_a_nack(receiver):
     [("rx", {"lanes": 4}), ("rx", {"lanes": 8}), ("rx", {"lanes": 16, "list": 8}), ("tx", {})],
 )
 def test_the_familys_largest_tables_fit(top, keys):
-    geometry = Geometry(family(**keys), top)
+    config = configure(family(**keys), top)
     for a, e in (1706, 16385), (1706, 2048), (1706, 1950), (1705, 1728), (1684, 1862), (1491, 2003):
-        rows = geometry.rows(code_of({"channel": "uci", "a": a, "e": e}))
-        assert all(len(rows[name]) <= geometry.limits[name] for name in rows)
+        rows = table_words(config, code_of({"channel": "uci", "a": a, "e": e}))
+        assert all(len(rows[name]) <= getattr(config.limits, name) for name in rows)

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from polarharq.cli import main
-from polarharq.hdl.compiler import program
-from polarharq.hdl.compiler.geometry import Geometry
+from polarharq.hdl.compiler.sizing import configure
 from polarharq.model import CheckError, Crc, load_spec, make_spec
 from polarharq.sim import plan, simulate
 from polarharq.sim.planning import search
@@ -44,7 +43,7 @@ def test_a_planned_spec_keeps_its_word_and_the_cores_take_it(tmp_path, monkeypat
     usual = measured(extension(64, [85, 43, 64]))[0]
     assert loss < 0.01 and throughput == pytest.approx(facts["throughput"], rel=0.01)
     assert facts["gain"] == pytest.approx(throughput / usual - 1, abs=0.01) and facts["gain"] > 0.05
-    Geometry(spec, "rx"), Geometry(spec, "tx")  # these compile the code, or refuse it
+    configure(spec, "rx"), configure(spec, "tx")  # these compile the code, or refuse it
     assert (tmp_path / "my.old1.toml").read_text() == "# mine"
     assert "gain over the usual rates" in (tmp_path / "gain.svg").read_text()
 
@@ -80,7 +79,6 @@ def test_a_longer_list_gets_a_wider_crc():
 
 
 def test_the_limits_are_the_cores_and_the_polynomials_primitive():
-    assert search.LARGEST_BLOCK == program.LARGEST_BLOCK
     for crc in search.CRCS:
         if crc.width not in (11, 24) and crc.width < 20:
             assert komm.BinaryPolynomial(1 << crc.width | crc.polynomial).is_primitive()
