@@ -17,11 +17,11 @@ from polarharq.hdl.delivery.datasheet import datasheet_parts
 from polarharq.hdl.delivery.description import TITLES
 from polarharq.hdl.delivery.export import Export, export
 from polarharq.hdl.delivery.memories import warn_if_oversized
-from polarharq.hdl.delivery.names import PREFIX, check_prefix, renamed
 from polarharq.hdl.delivery.vectors import vectors
 from polarharq.model.code import Code
 from polarharq.model.errors import InputError
 from polarharq.model.files.output import atomic_write
+from polarharq.model.files.prefix import PREFIX, check_prefix, renamed
 from polarharq.model.spec import Spec, as_spec, save_code
 from polarharq.model.values import located
 

@@ -10,11 +10,10 @@ from numpy import float32 as f32
 from numpy.typing import DTypeLike, NDArray
 
 from polarharq.model import Code, LlrFormat
-from polarharq.model.polar import Bits, new_inputs
+from polarharq.model.polar import Bits, flat_inputs, new_inputs
 from polarharq.model.sc import LLR_LIMIT
 from polarharq.sim.kernels.batch import kernel, widest_vectors, zeros
 from polarharq.sim.kernels.sc import decode_block, divide, encode_block, load_block
-from polarharq.sim.kernels.tables import flat_inputs
 
 # LLRs [symbols, frames] and a round in; bits [rows, frames] that start with the payload, and the ACKs, out.
 # They are valid until the next call of any decoder of the same codec.

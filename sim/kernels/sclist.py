@@ -16,10 +16,10 @@ from numba import uint64
 from numpy.typing import NDArray
 
 from polarharq.model import FROZEN, PARITY, Bits, Block, Code, Indices
-from polarharq.model.polar import new_inputs
+from polarharq.model.polar import flat_inputs, new_inputs
 from polarharq.model.sc import LLR_LIMIT
 from polarharq.sim.kernels.batch import inlined, kernel
-from polarharq.sim.kernels.tables import crc_weights, flat_inputs, flat_symbols
+from polarharq.sim.kernels.tables import crc_weights, flat_symbols
 
 # A step is (operation, stage, at, argument). Its node has 2**stage inputs, of which the first is `at`,
 # counted through all the blocks. The argument is the number of the block for LOAD, and for TRY_HARD the

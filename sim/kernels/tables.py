@@ -1,25 +1,11 @@
-"""A code's parities, symbols and CRC as flat arrays, which is how kernels can take them."""
+"""A code's symbols and CRC as flat arrays, which is how kernels can take them."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from polarharq.model import PARITY, Block, Code, Indices, transform
-
-
-def flat_inputs(blocks: Sequence[Block], first: int = 0) -> tuple[Indices, Indices]:
-    """Return the blocks' inputs, end to end, and the terms of their parities. Indices count from `first`.
-
-    A parity input becomes `PARITY` − t, where `terms[t]` counts its message indices, which follow it.
-    """
-    parts, terms = [], list[int]()
-    for block in blocks:
-        parts.append(np.where(block.inputs >= 0, block.inputs - first, block.inputs))
-        for position, indices in block.parities.items():
-            parts[-1][position] = PARITY - len(terms)
-            terms += [len(indices), *(indices - first)]
-    return np.concatenate(parts), np.array(terms, np.int64)
+from polarharq.model import Block, Code, Indices, transform
 
 
 def flat_symbols(blocks: Sequence[Block]) -> tuple[Indices, Indices, Indices]:
