@@ -43,8 +43,8 @@ def modem_of(args: argparse.Namespace, code: "Code") -> "Modem | None":
     return None
 
 
-def add_llr_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options that say how to read a file of LLRs."""
+def add_llr_options(parser: argparse.ArgumentParser, *, esn0: bool = True) -> None:
+    """Add the options that say how to read a file of LLRs. A command may bring its own --esn0."""
     add = parser.add_argument_group("reading the LLRs").add_argument
     add(
         "--format",
@@ -59,7 +59,8 @@ def add_llr_options(parser: argparse.ArgumentParser) -> None:
     add("--positive-is-one", action="store_true", help="a positive value means 1, as in Sionna and GNU Radio")
     add("--bit-reversed", action="store_true", help="each round is in bit-reversed order, as in GNU Radio")
     add_modem(add, "the values are samples")
-    add("--esn0", type=float, metavar="DB", help="the samples' Es/N0, for symbols of mean energy 1")
+    if esn0:
+        add("--esn0", type=float, metavar="DB", help="the samples' Es/N0, for symbols of mean energy 1")
     add("--demapper", metavar="D", help="exact (default) or max-log")
 
 

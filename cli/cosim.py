@@ -1,4 +1,7 @@
-"""Check the generated Verilog against the model in cocotb, and count its cycles."""
+"""Check the generated Verilog against the model in cocotb, and count its cycles.
+
+With --esn0, run a closed HARQ loop through the receiver instead, and give its throughput and latency.
+"""
 
 import argparse
 import dataclasses
@@ -6,15 +9,22 @@ import json
 from typing import TYPE_CHECKING
 
 from polarharq.cli.arguments import add_llr_options, add_spec, llr_file
+from polarharq.cli.curves import check_outputs, parse_range
 from polarharq.cli.port import show_progress
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from polarharq.model import Code
+    from polarharq.model import Code, Spec
     from polarharq.sim.cosim import Report
 
-_CYCLES = ("cycles_per_frame", "latency_cycles", "list_cycles_per_frame")
+_CYCLES = {
+    "cycles_per_frame": "cycles per frame",
+    "latency_cycles": "latency",
+    "list_cycles_per_frame": "cycles with the list",
+    "list_ack_latency_cycles": "its latency to an ACK",
+    "list_nack_latency_cycles": "to a NACK",
+}
 _SHOWN = 10
 _MOST_LLRS = 1 << 25
 
@@ -26,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--frames",
         type=int,
         metavar="N",
-        help="packets, each in all its rounds (default: 64, or all of --llrs)",
+        help="packets (default: 64, all of --llrs, or 600 at each point of --esn0)",
     )
     add("--seed", type=int, default=0, metavar="S", help="of the traffic and its pauses (default: 0)")
     add("--llrs", metavar="FILE", help="real LLRs for the receiver, in place of random ones")
@@ -47,14 +57,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-timing", action="store_true", help="do not count cycles, which is slow on Icarus")
     add("--waves", metavar="DIR", help="write a VCD waveform of each core into this folder")
     add("--json", action="store_true", help="print one JSON object")
-    add_llr_options(parser)
+    add("-o", "--output", metavar="OUT", help="write the closed loop's points to a .json or .csv file")
+    add("--plot", metavar="P", help="draw them in a .png, .svg or .pdf file")
+    add(
+        "--esn0",
+        type=parse_range,
+        metavar="A:B:STEP",
+        help="run the closed loop at these Es/N0, in dB; with --llrs, the one Es/N0 of its samples",
+    )
+    add_llr_options(parser, esn0=False)
 
 
 def run(args: argparse.Namespace) -> int:
-    from polarharq.model import CheckError, load_spec
+    from polarharq.model import CheckError, InputError, load_spec
     from polarharq.sim.cosim import cosim, default_tops
 
     spec = load_spec(args.spec)
+    if args.esn0 and not args.llrs:
+        return _run_loop(args, spec)
+    if args.output or args.plot:
+        raise InputError("--output and --plot are for the closed loop, which needs --esn0 without --llrs")
     args.top = list(dict.fromkeys(args.top or default_tops(spec)))
     report = cosim(
         spec,
@@ -78,13 +100,44 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
+def _run_loop(args: argparse.Namespace, spec: "Spec") -> int:
+    from polarharq.model import InputError
+    from polarharq.sim.loop import DEFAULT_PACKETS, closed_loop
+
+    unfit = {
+        "--blocks": args.blocks,
+        "--waves": args.waves,
+        "--modulation": args.modulation not in (None, "bpsk"),
+        "--simulator": args.simulator != "verilator",
+        "--top": set(args.top or ()) - {"rx"},
+    }
+    for flag, given in unfit.items():
+        if given:
+            raise InputError(
+                f"{flag} does not go with the closed loop of --esn0, which sends BPSK through the receiver "
+                "in the compiled harness"
+            )
+    check_outputs(args, args.spec)
+    frames = DEFAULT_PACKETS if args.frames is None else args.frames
+    report = closed_loop(spec, args.esn0, frames, seed=args.seed, progress=show_progress)
+    print(json.dumps(report.to_json()) if args.json else report.table())
+    if args.output:
+        report.save(args.output)
+    if args.plot:
+        report.plot(args.plot)
+    return 0
+
+
 def _llrs(args: argparse.Namespace, code: "Code") -> "NDArray":
     """Read the frames that will be used, and no more."""
     import numpy as np
 
     from polarharq.model import InputError
 
-    frames = llr_file(args, args.llrs, code)
+    esn0, *more = args.esn0 or [None]
+    if more:
+        raise InputError("with --llrs, --esn0 is the one Es/N0 of the samples, and not a range")
+    frames = llr_file(argparse.Namespace(**vars(args) | {"esn0": esn0}), args.llrs, code)
     count, most = max(1, min(frames.count, args.frames or frames.count)), _MOST_LLRS // frames.width
     if count > most:
         raise InputError(
@@ -113,15 +166,23 @@ def _print_json(report: "Report", args: argparse.Namespace) -> None:
 
 
 def _print_table(report: "Report") -> None:
+    from polarharq.sim.report.table import format_table
+
     for line in report.mismatches[:_SHOWN]:
         print(line)
     print(
         f"{report.frames:,} frames, {report.blocks:,} answers compared, {len(report.mismatches):,} mismatches"
     )
-    listed = any(timing.list_cycles_per_frame for timing in report.timing.values())
-    if report.timing:
-        print("core     round  cycles per frame  latency" + "  cycles with the list" * listed)
-    for top, timing in report.timing.items():
-        for index, cycles in enumerate(timing.cycles_per_frame):
-            worst = f"  {timing.list_cycles_per_frame[index]:>20g}" if timing.list_cycles_per_frame else ""
-            print(f"{top:<8} {index + 1:>5}  {cycles:>16g}  {timing.latency_cycles[index]:>7}{worst}")
+    timings = report.timing
+    names = [name for name in _CYCLES if any(getattr(timing, name) for timing in timings.values())]
+    lines = [
+        [top, str(index + 1), *(_cell(getattr(timing, name), index) for name in names)]
+        for top, timing in timings.items()
+        for index in range(len(timing.latency_cycles))
+    ]
+    if lines:
+        print(format_table([("", ["core", "round", *(_CYCLES[name] for name in names)])], lines).lstrip("\n"))
+
+
+def _cell(counts: tuple[float | None, ...] | None, index: int) -> str:
+    return f"{counts[index]:g}" if counts and counts[index] else ""

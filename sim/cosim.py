@@ -20,9 +20,10 @@ from polarharq.sim.bench.scenarios import Scenarios
 from polarharq.sim.bench.scoreboard import Scoreboard, Verdict
 from polarharq.sim.bench.simulators import Bench
 from polarharq.sim.bench.traffic import KINDS, Traffic
+from polarharq.sim.loop import LoopPoint, LoopReport, closed_loop
 from polarharq.sim.timing import Timing, measure
 
-__all__ = ["Report", "cosim"]
+__all__ = ["LoopPoint", "LoopReport", "Report", "closed_loop", "cosim"]
 
 DEFAULT_FRAMES = 64
 _BOTH_ENDS = ("rx", "tx")

@@ -5,12 +5,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from polarharq.model import CheckError, Code, Decoded, InputError, Spec
 from polarharq.model.decoder import judge
-from polarharq.model.harq import Header, beats
+from polarharq.model.harq import beats
 from polarharq.model.settings import BEAT, Top
 from polarharq.model.spec import as_spec
 from polarharq.sim.bench.harness import Harness
-from polarharq.sim.bench.script import Phase, Script, Words
-from polarharq.sim.bench.wire import FLAG, data_words, patience, user_word
+from polarharq.sim.bench.script import Phase, Script
+from polarharq.sim.bench.wire import FLAG, match_answers, packet_rows, patience
 
 __all__ = ["RtlDecoder"]
 
@@ -25,7 +25,7 @@ class RtlDecoder:
         spec = as_spec(spec)
         self._bare = spec.core.unrolled
         top = spec.standing_for(Top.RX)
-        self._code, self._patience, self._harness = spec.code, patience(spec), Harness(spec, top)
+        self._spec, self._harness = spec, Harness(spec, top)
         self._taken, self._given = spec.beat(top)
 
     def decode(self, llrs: ArrayLike) -> Decoded:
@@ -37,26 +37,36 @@ class RtlDecoder:
 
     def decode_rounds(self, llrs: ArrayLike) -> list[Decoded]:
         """Send the frames round by round, and return the answers to each round. It costs no more."""
-        code, values = self._code, np.asarray(llrs)
+        code, values = self._spec.code, np.asarray(llrs)
         if values.ndim != 2 or values.dtype.kind not in "iu":
             raise InputError(f"the LLRs are {values.dtype} {values.shape}, not integers [frames, symbols]")
         frames, rounds = len(values), code.round_of(values.shape[1])
         if self._bare and rounds > 1:
             raise InputError(f"the frames hold {rounds} rounds; an unrolled decoder knows round 1 only")
         size = beats(code.k if self._bare else code.payload_bits, self._given) * self._given // BEAT
-        parts = np.split(values.astype(np.int64).clip(-128, 127), np.cumsum(code.lengths[: rounds - 1]), 1)
-        blocks = np.concatenate(
-            [_blocks(part, round, self._taken) for round, part in enumerate(parts, 1)], axis=1
-        )
-        phase = Phase(blocks.reshape(-1, 3), answers=frames * rounds)
-        (trace,) = self._harness(Script([phase], self._patience))
-        if trace.trouble or len(trace.beats) != frames * rounds * size:
+        rows = packet_rows(self._spec, values.astype(np.int64).clip(-128, 127), self._taken)
+
+        # The frames go in groups, one on each process, so that no round waits for the answer to the last.
+        core = self._spec.core
+        processes = np.arange(frames) % (1 if self._bare else core.processes)
+        for part in rows:
+            part[..., 1] |= processes[:, None].astype(np.uint64)
+        order = sorted(np.ndindex(frames, rounds), key=lambda b: (b[0] - processes[b[0]], b[1]))
+        blocks = [np.zeros((0, 3), np.uint64), *(rows[round][frame] for frame, round in order)]
+        phase = Phase(np.concatenate(blocks), answers=len(order))
+        (trace,) = self._harness(Script([phase], patience(self._spec)))
+
+        users = trace.beats[trace.ends, 2].tolist()
+        matches = match_answers((processes[frame] for frame, _ in order), users, core.overtake)
+        if trace.trouble or len(matches) != len(order) or len(trace.beats) != len(order) * size:
             raise CheckError(f"the receiver's Verilog failed: {trace.trouble or 'wrong lengths'}")
-        answers = trace.beats.reshape(frames, rounds, size, 4)
+        given, answers = trace.beats.reshape(-1, size, 4), np.zeros((frames, rounds, size, 4), np.int64)
+        for block, answer in matches.items():
+            answers[order[block]] = given[answer]
         return [self._decoded(answers[:, index]) for index in range(rounds)]
 
     def _decoded(self, answers: NDArray[np.int64]) -> Decoded:
-        code = self._code
+        code = self._spec.code
         bits = np.unpackbits(answers[..., 1].astype(np.uint8), 1, bitorder="little")
         if self._bare:
             return judge(code, code.reencode(bits[:, : code.k]))
@@ -65,12 +75,3 @@ class RtlDecoder:
         message = code.message(payload)
         message[~ack, code.k - code.crc.width :] ^= 1
         return Decoded(payload, ack, message)
-
-
-def _blocks(llrs: NDArray[np.int64], round: int, beat: int) -> Words:
-    """Return the beats [frames, n, 3] of one round's LLRs."""
-    data = data_words(np.pad(llrs, [(0, 0), (0, -llrs.shape[1] % beat)]), "rx")
-    blocks = np.zeros((*data.shape, 3), np.uint64)
-    blocks[..., 0], blocks[..., 1] = data, user_word(Header(round=round, new_data=round == 1))
-    blocks[:, -1, 2] = 1
-    return blocks

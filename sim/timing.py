@@ -11,7 +11,7 @@ from polarharq.model import CheckError, Code, Spec
 from polarharq.model.settings import Top
 from polarharq.model.spec import as_spec
 from polarharq.sim.bench.harness import Harness
-from polarharq.sim.bench.loads import block_times, clean_packet, hopeless_packet, sustained
+from polarharq.sim.bench.loads import block_times, clean_packet, failing_packet, rescued_packet, sustained
 from polarharq.sim.bench.script import Player
 from polarharq.sim.bench.traffic import Traffic
 
@@ -28,12 +28,19 @@ class Timing:
     `cycles_per_frame`: the steady state of an endless stream of that round's blocks, into a ready sink.
     `latency_cycles`: from a lone block's first beat in to its last beat out, arriving at the worst cycle.
     In a core with a list, those two are for blocks that SC decodes, if there is a CRC to tell.
-    `list_cycles_per_frame`: the mean when every block needs the list and no path passes; None without one.
+
+    The others are None without a list.
+    `list_cycles_per_frame`: the mean when every block needs the list and no path passes.
+    `list_nack_latency_cycles`: the latency of one such block alone.
+    `list_ack_latency_cycles`: that of a lone block which needs the list, and whose best path passes. It is
+    None in a round for which no such block is found.
     """
 
     cycles_per_frame: tuple[float, ...]
     latency_cycles: tuple[int, ...]
     list_cycles_per_frame: tuple[float, ...] | None = None
+    list_nack_latency_cycles: tuple[int, ...] | None = None
+    list_ack_latency_cycles: tuple[int | None, ...] | None = None
 
 
 def measure(spec: Spec | Code, top: str = "rx", player: Player | None = None) -> Timing:
@@ -43,7 +50,7 @@ def measure(spec: Spec | Code, top: str = "rx", player: Player | None = None) ->
     count = max(32, 10 * spec.core.slots, 4 * config_of(spec, top).tickets)
     while count <= _MOST_BLOCKS:
         if timing := _attempt(spec, top, player, count):
-            return replace(timing, list_cycles_per_frame=_list_cycles(spec, top, player))
+            return _with_list(timing, spec, top, player) if spec.core.list > 1 and top != Top.TX else timing
         count *= 4
     raise CheckError(f"{top} reaches no steady state within {_MOST_BLOCKS} blocks")
 
@@ -76,19 +83,35 @@ def _attempt(spec: Spec, top: str, player: Player, count: int) -> Timing | None:
     return Timing(tuple(periods), tuple((ends - starts)[:, count:].max(axis=1).tolist()))
 
 
-def _list_cycles(spec: Spec, top: str, player: Player) -> tuple[float, ...] | None:
-    """Lists get in each other's way, in patterns too long to wait for: so this is a mean."""
-    if spec.core.list == 1 or top == Top.TX:
-        return None
-    traffic, edge = Traffic(spec, top), 2 * spec.core.slots
-    rounds = 1 if top == Top.DECODER else spec.code.rounds
-    for round in range(1, rounds + 1):
-        packet = hopeless_packet(traffic, round)
-        for _ in range(_LIST_BLOCKS + 2 * edge):
-            traffic.send(0, packet, round, new_data=True)
+def _with_list(timing: Timing, spec: Spec, top: str, player: Player) -> Timing:
+    """Lists get in each other's way, in patterns too long to wait for: so their rate is a mean."""
+    traffic, edge = Traffic(spec, top), 2 * max(spec.core.slots, spec.core.engines)
+    rounds, packet = range(1, len(timing.latency_cycles) + 1), failing_packet(traffic)
+    for round in rounds:
+        for index in range(_LIST_BLOCKS + 2 * edge):
+            traffic.send(index % traffic.processes, packet, round, new_data=round == 1)
         traffic.board.phase()
-    times = block_times(traffic, player).reshape(2, rounds, -1)
-    return tuple(sustained(times[:, index], edge).cycles for index in range(rounds))
+        traffic.send(0, packet, round, new_data=round == 1)
+        traffic.board.phase()
+    times = block_times(traffic, player).reshape(2, len(rounds), -1)
+    starts, ends = times[..., -1]
+    return replace(
+        timing,
+        list_cycles_per_frame=tuple(sustained(times[:, round - 1, :-1], edge).cycles for round in rounds),
+        list_nack_latency_cycles=tuple((ends - starts).tolist()),
+        list_ack_latency_cycles=tuple(_rescue_latency(spec, top, player, round) for round in rounds),
+    )
+
+
+def _rescue_latency(spec: Spec, top: str, player: Player, round: int) -> int | None:
+    traffic = Traffic(spec, top)
+    if not (packet := rescued_packet(traffic, round)):
+        return None
+    for earlier in range(1, round + 1):
+        traffic.send(0, packet, earlier)
+        traffic.board.phase()
+    start, end = block_times(traffic, player)[:, -1].tolist()
+    return int(end - start)
 
 
 def period(cycles: NDArray[np.int64]) -> float:

@@ -14,7 +14,7 @@ from pages import table, write_region
 from polarharq.hdl import code_image
 from polarharq.model import Code, Header, Spec, load_spec, make_spec
 from polarharq.sim.bench.harness import Harness
-from polarharq.sim.bench.loads import Load, block_times, clean_packet, hopeless_packet, sustained
+from polarharq.sim.bench.loads import Load, block_times, clean_packet, failing_packet, sustained
 from polarharq.sim.bench.random_codes import Loadable
 from polarharq.sim.bench.scenarios import Scenarios
 from polarharq.sim.link.decoders import fast_decoder
@@ -59,9 +59,9 @@ def load_rows(mhz: float) -> Iterator[list[object]]:
 
 def worst(spec: Spec, codes: Sequence[Code], round: int) -> Load:
     traffic = core(spec, codes)
-    packet = hopeless_packet(traffic, round, len(codes))
-    for _ in range(200):
-        traffic.send(0, packet, round, new_data=True)
+    packet = failing_packet(traffic, len(codes))
+    for sent in [*range(1, round), *[round] * 200]:
+        traffic.send(0, packet, sent)
     return play(traffic)
 
 

@@ -82,6 +82,7 @@ class _Bench:
                 )
 
     async def play(self, phase: Phase) -> None:
+        assert not phase.loop, "a closed loop needs the compiled harness"
         for block in np.split(phase.beats, np.flatnonzero(phase.beats[:, 2]) + 1)[:-1]:
             ids, users = np.divmod(block[:: self._rows, 1].repeat(self._rows), 1 << 16)
             frame = AxiStreamFrame(block[:, 0].tolist(), tuser=users.tolist(), tid=ids.tolist())

@@ -16,9 +16,10 @@ namespace {
 
 using Word = uint64_t;
 enum Kind : Word { READ, WRITE, POLL };
-enum Event : Word { TAKEN, BEAT, RESPONSE, RESET, HUNG, UNSTEADY };
+enum Event : Word { TAKEN, BEAT, RESPONSE, RESET, RELEASED, HUNG, UNSTEADY };
+constexpr Word PROCESS = 0xf, FLAG = 1 << 12;  // in tuser; FLAG is new data on the way in, and ACK on the way out
 struct Head { Word patience, seed, phases; };
-struct Phase { Word rows, accesses, answers, cycles, idle, stall, reset; };
+struct Phase { Word rows, accesses, answers, cycles, idle, stall, reset, loop; };
 struct Row { Word data, user, last; };
 using Beat = std::array<Row, ROWS>;
 using Answer = std::array<uint8_t, OUT_BYTES + 6>;  // data, user, last
@@ -72,8 +73,48 @@ template <class T> struct Sink {
     }
 };
 
+// A closed HARQ loop. Each process sends a block when it has the answer to its last one: the next round after a
+// NACK, and else round 1 of the first packet that no process has had yet.
+struct Loop {
+    std::vector<std::vector<Beat>> blocks;  // all rounds of all packets
+    std::array<Word, PROCESS + 1> latest{};  // by process, the block that awaits its answer
+    Word unsent = 0, waiting = 0;  // the first block of the next packet; the processes that await an answer
+
+    void add(const Beat& beat) {
+        if (blocks.empty() || blocks.back().back().back().last) blocks.emplace_back();
+        blocks.back().push_back(beat);
+    }
+
+    bool is_retry(Word block) const { return block < blocks.size() && !(blocks[block][0][0].user & FLAG); }
+
+    void release(Word block, Word process, Source<Beat>& source) {
+        report(RELEASED, block, process);
+        latest[process] = block;
+        waiting++;
+        for (Beat beat : blocks[block]) {
+            beat[0].user |= process;
+            source.queue.push_back(beat);
+        }
+    }
+
+    void begin_packet(Word process, Source<Beat>& source) {
+        if (unsent == blocks.size()) return;
+        release(unsent, process, source);
+        do unsent++; while (is_retry(unsent));
+    }
+
+    void answer(Word user, Source<Beat>& source) {
+        if (!waiting) return;
+        waiting--;
+        const Word process = user & PROCESS, retry = latest[process] + 1;
+        if (!(user & FLAG) && is_retry(retry)) release(retry, process, source);
+        else begin_packet(process, source);
+    }
+};
+
 struct Streams {
     Source<Beat> source;
+    Loop loop;
     Sink<Answer> sink;
     Word taken = 0, answered = 0;
 
@@ -112,6 +153,7 @@ struct Streams {
             for (int n = 1; n <= OUT_BYTES; n++)
                 report(BEAT, payload[n - 1], user, top.m_axis_tlast && n == OUT_BYTES);
             if (top.m_axis_tlast && ++answered <= taken) progress = cycle;
+            if (top.m_axis_tlast) loop.answer(user, source);
         }
     }
 };
@@ -190,11 +232,14 @@ struct Bench {
     }
 
     void play(const Phase& phase, Word patience) {
-        for (Word n = 0; n < phase.rows; n += ROWS) streams.source.queue.push_back(next<Beat>());
+        for (Word n = 0; n < phase.rows; n += ROWS)
+            if (phase.loop) streams.loop.add(next<Beat>());
+            else streams.source.queue.push_back(next<Beat>());
+        for (Word process = 0; process < phase.loop; process++) streams.loop.begin_packet(process, streams.source);
         for (Word n = 0; n < phase.accesses; n++) bus.accesses.push_back(next<Access>());
         for (Word n = 0; n < phase.cycles; n++) tick(phase);
         if (phase.reset) return report(RESET), tick(phase, true);
-        for (progress = cycle; !bus.done() || streams.answered < phase.answers; tick(phase))
+        for (progress = cycle; !bus.done() || streams.answered < phase.answers || streams.loop.waiting; tick(phase))
             if (cycle - progress > patience) report(HUNG);
     }
 };

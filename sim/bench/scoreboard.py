@@ -1,30 +1,41 @@
 """Writes a script for one core, and judges what a player saw against the stateful model."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from polarharq.model import Code, Spec, decode_quantized
+from polarharq.model import CheckError, Code, Spec, decode_quantized
 from polarharq.model.decoder import needs_list
 from polarharq.model.harq import Fault, Header, Receiver, Transmitter
-from polarharq.model.settings import Top
+from polarharq.model.hopeless import is_hopeless, threshold_of
+from polarharq.model.settings import BEAT, Top
 from polarharq.sim.bench.script import ALWAYS, Access, Phase, Player, Script, Trace
-from polarharq.sim.bench.wire import FAULT_SHIFT, FLAG, data_words, patience, side_word, user_word
+from polarharq.sim.bench.wire import (
+    FAULT_SHIFT,
+    FLAG,
+    data_words,
+    match_answers,
+    patience,
+    side_word,
+    user_word,
+)
 
 
 class Answer(NamedTuple):
     """The bytes of an answer, and its last beat's `tuser`, with the quality above it.
 
-    The model also knows if it was `listed`.
+    The model also knows if it was `listed`, or `skipped` as hopeless.
     """
 
     data: bytes
     user: int
     listed: bool = False
+    skipped: bool = False
 
     @property
     def fault(self) -> int:
@@ -48,6 +59,7 @@ class _Block(NamedTuple):
     last: bool
     label: str
     paths: int
+    threshold: int
 
 
 class _Change(NamedTuple):
@@ -85,8 +97,9 @@ class Scoreboard:
         self.spec, self.top, self.seed = spec, top, seed
         self.count = 0
         """The blocks noted so far."""
-        self.paths = spec.core.list
-        """The register LIST, for the blocks noted from now on."""
+        self.paths, self.threshold = spec.core.list, threshold_of(spec)
+        """The registers LIST and THRESHOLD, for the blocks noted from now on."""
+        self._overtake = spec.core.overtake and top == Top.RX
         self.preset = 0
         """What the counters hold after a reset."""
         self._rng = np.random.default_rng([seed, 1])
@@ -97,7 +110,7 @@ class Scoreboard:
     def send(self, header: Header, values: NDArray, label: str, *, last: bool = True) -> None:
         """Note a block of whole beats: bits for the transmitter, else LLRs."""
         self.count += 1
-        self._blocks.append(_Block(header, values, last, label, self.paths))
+        self._blocks.append(_Block(header, values, last, label, self.paths, self.threshold))
         self._lives[-1].blocks.append(self._blocks[-1])
 
     def access(self, access: Access, response: Response) -> None:
@@ -123,7 +136,7 @@ class Scoreboard:
         self._blocks, self._accesses, self._changes = [], [], []
         if reset:
             self._lives.append(_Life())
-            self.paths = self.spec.core.list
+            self.paths, self.threshold = self.spec.core.list, threshold_of(self.spec)
 
     def script(self) -> Script:
         """Return the phases so far, and a pause in which an answer too many would show."""
@@ -142,6 +155,22 @@ class Scoreboard:
             verdict.mismatches.append(f"{self.top}, seed {self.seed}: the run ended early")
         return verdict
 
+    def times(self, traces: list[Trace]) -> NDArray[np.int64]:
+        """Return [2, blocks]: the cycles of each block's first beat in, and of its answer's last beat out.
+
+        The run must be of whole blocks, without a reset. A wrong answer is a CheckError.
+        """
+        if mismatches := self.judge(traces).mismatches:
+            raise CheckError(mismatches[0])
+        (life,), (trace,) = self._lives, traces
+        rows = np.cumsum([0, *(len(block.values) // BEAT for block in life.blocks[:-1])])
+        answers = list(self._match(life, trace).values())
+        return np.array([trace.taken[rows], trace.beats[trace.ends[answers], 0]])
+
+    def _match(self, life: _Life, trace: Trace) -> dict[int, int]:
+        processes = (block.header.process for block in life.blocks)
+        return match_answers(processes, trace.beats[trace.ends, 2].tolist(), self._overtake)
+
     def _beats(self) -> NDArray[np.uint64]:
         """Return this phase's beats, with noise wherever `tuser` does not count."""
         if not self._blocks:
@@ -159,12 +188,18 @@ class Scoreboard:
         stops = (trace.ends + 1).tolist()
         spans = list(zip([0, *stops], stops, strict=False))
         data, users = trace.beats[:, 1].astype(np.uint8).tobytes(), trace.beats[:, 2].tolist()
-        answers = [Answer(data[start:stop], users[stop - 1]) for start, stop in spans]
+        matches = self._match(life, trace)
+        answers = {
+            index: Answer(data[slice(*spans[n])], users[spans[n][1] - 1]) for index, n in matches.items()
+        }
         steady = (1 << FAULT_SHIFT) - 1 & ~(FLAG if self.top == Top.RX else 0)
 
         expected = self._expect(life, answers, verdict.seen)
         verdict.blocks += len(expected)
-        for block, got, wanted, (start, stop) in zip(life.blocks, answers, expected, spans, strict=False):
+        if overtaken := sum(early > late for early, late in pairwise(matches.values())):
+            verdict.seen["overtaken"] += overtaken
+        for index, wanted in expected.items():
+            block, got, (start, stop) = life.blocks[index], answers[index], spans[matches[index]]
             if got.user != wanted.user or len(got.data) != len(wanted.data):
                 problem = f"got {got}, but the model gives {wanted}"
             elif got.data != wanted.data:
@@ -181,23 +216,22 @@ class Scoreboard:
                 f"{block.label}, round {h.round} (process {h.process}, code {h.code}, "
                 f"answered in cycle {trace.beats[stop - 1, 0]}): {problem}"
             )
-        if len(answers) > len(life.blocks) or (len(answers) < life.answered and not trace.trouble):
-            yield f"{len(answers)} answers to {len(life.blocks)} blocks"
+        if len(answers) < len(spans) or (len(answers) < life.answered and not trace.trouble):
+            yield f"{len(spans)} answers to {len(life.blocks)} blocks, of which {len(answers)} have theirs"
         yield from _compare_responses(life, trace, expected, self.preset)
-        if _lists_begun(life, trace) > self.preset + sum(answer.listed for answer in expected):
+        if _lists_begun(life, trace) > self.preset + sum(answer.listed for answer in expected.values()):
             verdict.seen["reset amid a list"] += 1
         if trace.trouble:
-            waiting = life.blocks[len(answers) :]
+            waiting = [block for index, block in enumerate(life.blocks) if index not in answers]
             yield trace.trouble + (f", before the answer to {waiting[0].label}" if waiting else "")
 
-    def _expect(self, life: _Life, answers: list[Answer], seen: Counter[str]) -> list[Answer]:
+    def _expect(self, life: _Life, answers: dict[int, Answer], seen: Counter[str]) -> dict[int, Answer]:
         """Return the model's answer to each block that was answered. Frames are decoded in batches."""
         model = Transmitter(self.spec) if self.top == Top.TX else Receiver(self.spec)
-        changes, expected = deque(life.changes), list[Answer]()
+        changes, expected = deque(life.changes), dict[int, Answer]()
         batches: dict[tuple[int, ...], list[tuple[int, Code, NDArray]]] = defaultdict(list)
-        for index, ((header, values, last, _, paths), got) in enumerate(
-            zip(life.blocks, answers, strict=False)
-        ):
+        for index, got in answers.items():
+            header, values, last, _, paths, threshold = life.blocks[index]
             while changes and changes[0].stop <= index:
                 model.load(*changes.popleft()[:2])
             racing = changes and changes[0].first <= index and changes[0].number == header.code
@@ -214,33 +248,33 @@ class Scoreboard:
                 (fault, frame), data, user = model.store(header, values, last=last), b"", user & ~FLAG
                 if not fault:
                     code, user = model.code_of(header), user | model.quality(header, values) << 16
-                    batches[id(model.codes[header.code]), code.crc.mask, len(frame), paths].append(
-                        (index, code, frame)
-                    )
-            expected.append(Answer(b"\0" if fault else data, user | fault << FAULT_SHIFT))
+                    alike = id(model.codes[header.code]), code.crc.mask, len(frame), paths, threshold
+                    batches[alike].append((index, code, frame))
+            expected[index] = Answer(b"\0" if fault else data, user | fault << FAULT_SHIFT)
             seen[fault.name if fault else model.codes[header.code].scheme] += 1
 
-        for (*_, paths), batch in batches.items():
+        for (*_, paths, threshold), batch in batches.items():
             indices, codes, frames = zip(*batch, strict=True)
-            for index, (data, ack, listed) in zip(
-                indices, self._decode(codes[0], frames, paths), strict=True
-            ):
+            decoded = self._decode(codes[0], np.array(frames), paths, threshold)
+            for index, (data, ack, listed, skipped) in zip(indices, decoded, strict=True):
                 flag = FLAG if ack and self.top == Top.RX else 0
-                expected[index] = Answer(data, expected[index].user | flag, listed)
-                seen[("ACK" if ack else "NACK") + " after the list" * listed] += 1
+                expected[index] = Answer(data, expected[index].user | flag, listed, skipped)
+                seen["skipped" if skipped else ("ACK" if ack else "NACK") + " after the list" * listed] += 1
         size = self.spec.beat(self.top)[1] // 8
-        return [answer._replace(data=answer.data + bytes(-len(answer.data) % size)) for answer in expected]
+        return {n: a._replace(data=a.data + bytes(-len(a.data) % size)) for n, a in expected.items()}
 
     def _decode(
-        self, code: Code, frames: Sequence[NDArray], paths: int
-    ) -> Iterator[tuple[bytes, bool, bool]]:
-        """Return each frame's bytes, its ACK, and whether it needs the list."""
-        decoded = decode_quantized(code, np.array(frames), self.spec.llr)
-        listed = needs_list(code, decoded.ack) & (paths > 1)
+        self, code: Code, frames: NDArray, paths: int, threshold: int
+    ) -> Iterator[tuple[bytes, bool, bool, bool]]:
+        """Return each frame's bytes, its ACK, whether it needs the list, and whether it is hopeless."""
+        llr = self.spec.llr
+        decoded = decode_quantized(code, frames, llr, threshold=threshold)
+        skipped = is_hopeless(code.k, frames, llr, threshold)
+        listed = needs_list(code, decoded.ack) & ~skipped & (paths > 1)
         if listed.any():
-            decoded = decode_quantized(code, np.array(frames), self.spec.llr, paths=paths)
+            decoded = decode_quantized(code, frames, llr, paths=paths, threshold=threshold)
         shown = decoded.message if self.top == Top.DECODER else decoded.payload
-        return zip(map(_bytes, shown), decoded.ack.tolist(), listed.tolist(), strict=True)
+        return zip(map(_bytes, shown), decoded.ack.tolist(), listed.tolist(), skipped.tolist(), strict=True)
 
 
 def _bytes(bits: NDArray) -> bytes:
@@ -253,7 +287,7 @@ def _lists_begun(life: _Life, trace: Trace) -> int:
     return max((trace.responses[n][0] for n in reads if n in trace.responses), default=0)
 
 
-def _compare_responses(life: _Life, trace: Trace, answers: list[Answer], preset: int) -> Iterator[str]:
+def _compare_responses(life: _Life, trace: Trace, answers: dict[int, Answer], preset: int) -> Iterator[str]:
     for number, (data, resp) in trace.responses.items():
         if not 0 <= number < len(life.accesses):
             yield "the bus gave a response to no access"
@@ -261,7 +295,7 @@ def _compare_responses(life: _Life, trace: Trace, answers: list[Answer], preset:
         access, wanted, blocks = life.accesses[number]
         value = wanted.data
         if isinstance(value, str):
-            value = preset + _counters(answers[:blocks])[value]
+            value = preset + _counters([answer for n, answer in answers.items() if n < blocks])[value]
         if resp != wanted.resp or (data ^ value) & wanted.mask:
             yield (
                 f"access {number}, at {access.address:#04x}, gave {data:#x} with resp {resp}, "
@@ -275,5 +309,6 @@ def _counters(answers: list[Answer]) -> dict[str, int]:
         "RESULTS": len(answers),
         "FLAGS": sum(answer.user & FLAG != 0 and not answer.fault for answer in answers),
         "LISTED": sum(answer.listed for answer in answers),
+        "SKIPPED": sum(answer.skipped for answer in answers),
         "FAULTS": sum(answer.fault != 0 for answer in answers),
     }

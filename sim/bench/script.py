@@ -5,7 +5,7 @@ write events as 64-bit words, and neither knows the model: `scoreboard.py` judge
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -43,6 +43,10 @@ class Phase:
     The phase ends when the accesses are over, `cycles` have passed, and `answers` blocks have been answered
     since the reset. With `reset`, it ends after `cycles` whatever is under way, in one cycle of reset.
     `idle` is the chance that the source or a bus channel pauses in a cycle, and `stall` that the sink does.
+
+    A `loop` of that many processes is closed, which only the compiled harness can play. `beats` then holds
+    all rounds of some packets, with process 0. The player hands each packet to a free process, and sends its
+    next round upon a NACK. The phase lasts until all packets have ended.
     """
 
     beats: Words
@@ -52,6 +56,7 @@ class Phase:
     idle: int = 0
     stall: int = 0
     reset: bool = False
+    loop: int = 0
 
 
 @dataclass
@@ -65,7 +70,7 @@ class Script:
     def words(self) -> Words:
         parts: list = [[self.patience, self.seed % 2**64, len(self.phases)]]
         for p in self.phases:
-            head = [len(p.beats), len(p.accesses), p.answers, p.cycles, p.idle, p.stall, p.reset]
+            head = [len(p.beats), len(p.accesses), p.answers, p.cycles, p.idle, p.stall, p.reset, p.loop]
             parts += [head, p.beats, p.accesses]
         return np.concatenate([np.array(part, np.uint64).ravel() for part in parts])
 
@@ -78,7 +83,7 @@ class Script:
 
         def phases(count: int) -> Iterator[Phase]:
             for _ in range(count):
-                beats, accesses, *rest = take(1, 7)[0].tolist()
+                beats, accesses, *rest = take(1, 8)[0].tolist()
                 yield Phase(take(beats, 3), [Access(*row) for row in take(accesses, 5).tolist()], *rest)
 
         patience, seed, count = take(1, 3)[0].tolist()
@@ -92,9 +97,10 @@ class Event(IntEnum):
     BEAT = 1  # a byte of data, user (with the quality above it), last
     RESPONSE = 2  # the access's number since the reset, data, resp
     RESET = 3
-    HUNG = 4  # this one and those below end the run
-    UNSTEADY = 5
-    UNDEFINED = 6
+    RELEASED = 4  # in a closed loop, a block joined the source's queue: its number, its process
+    HUNG = 5  # this one and those below end the run
+    UNSTEADY = 6
+    UNDEFINED = 7
 
 
 _TROUBLES = {
@@ -110,7 +116,8 @@ class Trace:
 
     taken: NDArray[np.int64]  # the cycle of each input beat
     beats: NDArray[np.int64]  # [n, 4]: cycle, data, user and last of each output beat
-    responses: dict[int, tuple[int, int]] = field(default_factory=dict)  # data and resp, by access
+    responses: dict[int, tuple[int, int]]  # data and resp, by access
+    released: NDArray[np.int64]  # [n, 2]: the number and the process of each block of a closed loop
     trouble: str | None = None
 
     @property
@@ -128,7 +135,8 @@ def traces(events: bytes) -> list[Trace]:
     for part in np.split(rows, np.flatnonzero(rows[:, 0] == Event.RESET)):
         kinds = part[:, 0]
         responses = {row[0]: (row[1], row[2]) for row in part[kinds == Event.RESPONSE, 2:].tolist()}
-        trace = Trace(part[kinds == Event.TAKEN, 1], part[kinds == Event.BEAT, 1:], responses)
+        taken, beats = part[kinds == Event.TAKEN, 1], part[kinds == Event.BEAT, 1:]
+        trace = Trace(taken, beats, responses, part[kinds == Event.RELEASED, 2:4])
         for kind, cycle in part[kinds >= Event.HUNG, :2].tolist():
             trace.trouble = f"{_TROUBLES[kind]} in cycle {cycle}"
         result.append(trace)

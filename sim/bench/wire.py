@@ -3,6 +3,9 @@
 The layout of `tuser` is stated here again, apart from the hardware, so that a change to the ports fails.
 """
 
+from collections import defaultdict, deque
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,6 +13,7 @@ from polarharq.model import Spec
 from polarharq.model.harq import Header
 from polarharq.model.settings import Top
 
+PROCESS = 0xF
 FLAG = 1 << 12
 FAULT_SHIFT = 13
 
@@ -29,6 +33,34 @@ def data_words(values: NDArray, top: str) -> NDArray:
     if top == Top.TX:
         return np.packbits(values, axis=-1, bitorder="little")
     return np.ascontiguousarray(values, np.int8).view("<u8")
+
+
+def packet_rows(spec: Spec, llrs: NDArray, beat: int) -> list[NDArray[np.uint64]]:
+    """Return each round's rows [frames, n, 3] of channel integers [frames, n_1+…+n_j], all for process 0."""
+    ends = np.cumsum(spec.code.lengths[: spec.code.round_of(llrs.shape[1]) - 1])
+    rounds = []
+    for round, values in enumerate(np.split(llrs, ends, axis=1), 1):
+        data = data_words(np.pad(values, [(0, 0), (0, -values.shape[1] % beat)]), Top.RX)
+        rows = np.zeros((*data.shape, 3), np.uint64)
+        rows[..., 0], rows[..., 1] = data, user_word(Header(round=round, new_data=round == 1))
+        rows[:, -1, 2] = 1
+        rounds.append(rows)
+    return rounds
+
+
+def match_answers(processes: Iterable[int], users: Iterable[int], overtake: bool) -> dict[int, int]:
+    """Return the number of each answered block's answer, from the blocks' processes and the answers' `tuser`.
+
+    Answers come in the order of the blocks: of all blocks, or with `overtake` of those of one process.
+    """
+    waiting: dict[int | None, deque[int]] = defaultdict(deque)
+    for block, process in enumerate(processes):
+        waiting[process if overtake else None].append(block)
+    matches = {}
+    for answer, user in enumerate(users):
+        if blocks := waiting[user & PROCESS if overtake else None]:
+            matches[blocks.popleft()] = answer
+    return dict(sorted(matches.items()))
 
 
 def patience(spec: Spec) -> int:

@@ -8,7 +8,7 @@ import pytest
 
 from polarharq.model import Header, Receiver, decode_quantized, make_spec
 from polarharq.sim.bench.harness import Harness
-from polarharq.sim.bench.loads import block_times, clean_packet, hopeless_packet
+from polarharq.sim.bench.loads import block_times, clean_packet, failing_packet, rescued_packet
 from polarharq.sim.bench.random_codes import random_library
 from polarharq.sim.bench.scenarios import Scenarios
 from polarharq.sim.bench.traffic import Traffic
@@ -77,7 +77,7 @@ def test_a_reset_amid_a_list_leaves_nothing_behind():
 def test_three_lists_overlap():
     def span(blocks):
         traffic = Scenarios(SPEC, "rx")
-        packet = hopeless_packet(traffic, 1)
+        packet = failing_packet(traffic)
         for _ in range(blocks):
             traffic.send(0, packet, 1, new_data=True)
         traffic.board.phase()
@@ -99,9 +99,15 @@ def test_a_clean_packet_passes_with_the_rnti_that_it_brings():
         assert receiver.receive(Header(new_data=True, rnti=packet.rnti), packet.given).ack
 
 
-def test_a_hopeless_packet_passes_on_no_path():
-    packet = hopeless_packet(Scenarios(SPEC, "rx"), 2)
-    assert not decode_quantized(SPEC.code, packet.given[None], SPEC.llr, paths=4).ack.any()
+def test_the_packets_that_time_a_list_need_it():
+    def ack(llrs, paths):
+        return decode_quantized(SPEC.code, llrs[None], SPEC.llr, paths=paths).ack[0]
+
+    traffic = Traffic(SPEC, "rx")
+    for round, symbols in enumerate(np.cumsum(SPEC.code.lengths), 1):
+        assert not ack(failing_packet(traffic).given[:symbols], 4)
+        rescued = rescued_packet(traffic, round).given
+        assert len(rescued) == symbols and ack(rescued, 4) and not ack(rescued, 1)
 
 
 @pytest.mark.long
