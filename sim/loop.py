@@ -56,8 +56,13 @@ class LoopReport:
 
     def to_json(self) -> dict[str, Any]:
         """Return the contents of the report's file."""
-        settings = {"spec": self.spec.name, "lengths": list(self.spec.code.lengths)}
-        settings |= {"processes": self.spec.core.processes, "frames": self.frames, "seed": self.seed}
+        settings = {
+            "spec": self.spec.name,
+            "lengths": list(self.spec.code.lengths),
+            "processes": self.spec.core.processes,
+            "frames": self.frames,
+            "seed": self.seed,
+        }
         rows = [asdict(point) for point in self.points]
         head = {"format": "polarharq-loop", "version": 1}
         return head | {"settings": settings, "rows": rows, "code": spec_to_json(self.spec)}
@@ -87,12 +92,12 @@ class LoopReport:
         """Draw both rates and the latency against Es/N0, as .png, .svg or .pdf."""
         points = sorted(self.points, key=lambda point: point.esn0_db)
         curves = {name: [getattr(point, name) for point in points] for name in asdict(points[0])}
-        esn0, style = curves["esn0_db"], {"marker": "o", "color": COLORS[0]}
+        esn0 = curves["esn0_db"]
         with figure(path, 3) as (coded, payload, latency):
-            coded.plot(esn0, curves["coded_bits_per_cycle"], **style)
-            payload.plot(esn0, curves["payload_bits_per_symbol"], **style)
-            latency.plot(esn0, curves["max_latency_cycles"], marker="s", color=COLORS[1], label="longest")
-            latency.plot(esn0, curves["mean_latency_cycles"], label="mean", **style)
+            coded.plot(esn0, curves["coded_bits_per_cycle"], "o-", color=COLORS[0])
+            payload.plot(esn0, curves["payload_bits_per_symbol"], "o-", color=COLORS[0])
+            latency.plot(esn0, curves["max_latency_cycles"], "s-", color=COLORS[1], label="longest")
+            latency.plot(esn0, curves["mean_latency_cycles"], "o-", color=COLORS[0], label="mean")
             latency.legend()
             labels = "coded bits a cycle", "payload bits a symbol", "latency of a block (cycles)"
             for ax, label in zip((coded, payload, latency), labels, strict=True):
