@@ -57,7 +57,7 @@ class RtlDecoder:
         (trace,) = self._harness(Script([phase], patience(self._spec)))
 
         users = trace.beats[trace.ends, 2].tolist()
-        matches = match_answers((processes[frame] for frame, _ in order), users, core.overtake)
+        matches = match_answers((int(processes[frame]) for frame, _ in order), users, core.overtake)
         if trace.trouble or len(matches) != len(order) or len(trace.beats) != len(order) * size:
             raise CheckError(f"the receiver's Verilog failed: {trace.trouble or 'wrong lengths'}")
         given, answers = trace.beats.reshape(-1, size, 4), np.zeros((frames, rounds, size, 4), np.int64)
