@@ -1,8 +1,8 @@
 """Lazy copies: a path that forks copies no LLR and no bit, only the numbers of the slots that hold them.
 
 Whatever a path computes, it stores in its own slot. Its *lineage* has a slot for each height, and
-one for each word of decided bits. A height's slot holds the parent's LLRs until g has used them, and from then
-on the left child's codeword.
+one for each word of decided bits. A height's slot holds the parent's LLRs until g has used them, and from
+then on the left child's codeword.
 """
 
 from typing import Any
