@@ -36,7 +36,8 @@ ICE40 = Family(
 class Device:
     """One part. `options` select it in nextpnr, and `package` serves where no board names one.
 
-    `ram_mhz` is the fastest clock whose pulses are wide enough for block RAM. nextpnr does not check that.
+    `ram_mhz` is the fastest clock whose pulses are wide enough for block RAM, and `read_first_mhz` the
+    same for a port in the mode READBEFOREWRITE. nextpnr checks neither.
     """
 
     name: str
@@ -44,11 +45,13 @@ class Device:
     options: tuple[str, ...]
     package: str
     ram_mhz: float = math.inf
+    read_first_mhz: float = math.inf
 
 
 # By speed grade, from the width checks in Project Trellis's timing tables. The 5G parts get those of grade 8:
 # their own table has block RAM three times as fast, in logic that is only a quarter faster.
 _RAM_MHZ = {"6": 212.0, "7": 254.0, "8": 271.0}
+_READ_FIRST_MHZ = {"6": 154.6, "7": 193.7, "8": 214.1}
 
 
 def _devices() -> list[Device]:
@@ -63,7 +66,9 @@ def _devices() -> list[Device]:
             for grade in grades:
                 options = (f"--{prefix}{size}k", "--speed", grade)
                 name = f"LFE5{variant}-{size}F-{grade}"
-                devices.append(Device(name, ECP5, options, "CABGA381", _RAM_MHZ[grade]))
+                devices.append(
+                    Device(name, ECP5, options, "CABGA381", _RAM_MHZ[grade], _READ_FIRST_MHZ[grade])
+                )
     packages = {"UP5K": "sg48", "UP3K": "sg48", "HX8K": "ct256", "HX4K": "tq144", "HX1K": "tq144"}
     for part, package in (packages | {"LP8K": "cm81", "LP4K": "cm81", "LP1K": "cm81"}).items():
         devices.append(Device(f"iCE40{part}", ICE40, (f"--{part.lower()}",), package))

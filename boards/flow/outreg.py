@@ -57,6 +57,11 @@ def _pin(cell: Cell, name: str, default: Bit) -> Bit:
     return (cell["connections"].get(name) or [default])[0]
 
 
+def _clock(cell: Cell, port: str = "") -> tuple[Bit, bool]:
+    """The clock of a flip-flop or of a RAM's port, and whether it is inverted."""
+    return _pin(cell, f"CLK{port}", "x"), _setting(cell, f"CLK{port}MUX", "") == "INV"
+
+
 def _connect(ram: Cell, pin: str, bit: Bit) -> None:
     ram["connections"][pin] = [bit]
     ram.setdefault("port_directions", {})[pin] = "input"
@@ -139,6 +144,11 @@ class _Module:
         if enables != {self._source(enable)}:
             if enables != {_ALWAYS}:
                 raise _Obstacle("its flip-flops have an enable that its read does not share")
+            if sides == "AB" and _clock(ram, "A") != _clock(ram, "B"):
+                raise _Obstacle(
+                    "only its read has an enable, and at 36 bits nextpnr would time a chip select against "
+                    "the write clock"
+                )
             _select(ram, port, enable)
             enable = "1"
         _connect(ram, f"CE{port}", enable)
@@ -171,8 +181,7 @@ class _Module:
 
 
 def _check_flop(flop: Cell, ram: Cell, port: str) -> None:
-    clock = _pin(ram, f"CLK{port}", "x"), _setting(ram, f"CLK{port}MUX", "") == "INV"
-    if (_pin(flop, "CLK", "x"), _setting(flop, "CLKMUX", "") == "INV") != clock:
+    if _clock(flop) != _clock(ram, port):
         raise _Obstacle("its flip-flops have another clock")
     if _pin(flop, "LSR", "0") != "0" or _setting(flop, "LSRMUX", "LSR") != "LSR":
         raise _Obstacle("its flip-flops have a reset, or a multiplexer to a constant that became one")
@@ -180,8 +189,11 @@ def _check_flop(flop: Cell, ram: Cell, port: str) -> None:
         raise _Obstacle("its flip-flops do not start at 0")
     if _setting(flop, "GSR", "ENABLED") != _setting(ram, "GSR", "ENABLED"):
         raise _Obstacle("the global reset acts on only one of the RAM and its flip-flops")
-    if "keep" in flop.get("attributes", {}):
+    attributes = flop.get("attributes", {})
+    if "keep" in attributes:
         raise _Obstacle("its flip-flops are marked keep")
+    if str(attributes.get("syn_useioff", 0)).strip("0 "):
+        raise _Obstacle("its flip-flops are marked syn_useioff, and belong in the pads")
 
 
 def _select(ram: Cell, port: str, enable: Bit) -> None:

@@ -147,11 +147,11 @@ def place_and_route(
 
 
 def _ram_limit(netlist: Path, device: Device) -> float:
-    """A port that reads a word before it writes it needs longer pulses: 777 ps for 613 in Trellis's table."""
+    """A port that reads a word before it writes it needs longer pulses."""
     modules = json.loads(netlist.read_bytes())["modules"].values()
     cells = (cell for module in modules for cell in module.get("cells", {}).values())
     reads_first = any("READBEFOREWRITE" in cell["parameters"].values() for cell in cells)
-    return round(device.ram_mhz * (613 / 777 if reads_first else 1), 2)
+    return device.read_first_mhz if reads_first else device.ram_mhz
 
 
 def _use(log: str, device: Device) -> dict[str, tuple[int, int]]:
