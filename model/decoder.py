@@ -47,8 +47,8 @@ def decode(
     if decoder.startswith("fixed"):
         return decode_quantized(code, llr.quantize(values), llr, paths=size or 1, threshold=threshold)
     if size:
-        return judge(code, decode_list(code, values, size))
-    return judge(
+        return check_crc(code, decode_list(code, values, size))
+    return check_crc(
         code, decode_sc(blocks, values, code.k, Arithmetic(box_plus if decoder == "exact" else min_sum))
     )
 
@@ -80,9 +80,9 @@ def decode_quantized(
     bits = decode_sc(blocks, values, code.k, arithmetic)
     hopeful = ~is_hopeless(code.k, values, llr, threshold)
     if paths > 1:
-        again = needs_list(code, judge(code, bits).ack) & hopeful
+        again = needs_list(code, check_crc(code, bits).ack) & hopeful
         bits[again] = decode_fixed_list(code, values[again], llr, paths)
-    decoded = judge(code, bits)
+    decoded = check_crc(code, bits)
     return decoded._replace(ack=decoded.ack & hopeful)
 
 
@@ -91,8 +91,8 @@ def needs_list(code: Code, ack: NDArray[np.bool_]) -> NDArray[np.bool_]:
     return ~ack | (not code.trusts_crc)
 
 
-def judge(code: Code, bits: Bits) -> Decoded:
-    """Return the result for the bits [frames, k] that a decoder found on the blocks' inputs."""
+def check_crc(code: Code, bits: Bits) -> Decoded:
+    """Return the payloads and verdicts for the bits [frames, k] that a decoder found on the inputs."""
     message = code.reencode(bits)
     ack = np.asarray(code.passes(message).all(axis=1))
     return Decoded(message.take(code.payload_indices, axis=1), ack, message)

@@ -2,9 +2,10 @@
 
 It is a recursion on the code tree, on integers. A path's *metric* is the sum of the magnitudes of the LLRs
 that its decisions contradict, less that of the best path, and it saturates. A node that is frozen throughout
-is only weighed. A *leaf* has at most `LIST_LEAF` inputs: none new, the last one new (repetition), all new
-(rate 1), or all but the first (parity check). Each path takes the leaf's likeliest codeword. Then, in each
-*fork*, it offers one rival, and the best of all survive; a tie goes to the one that came first.
+only adds to the metrics. A *leaf* has at most `LIST_LEAF` inputs: none new, the last one new (repetition),
+all new (rate 1), or all but the first (parity check). Each path takes the leaf's likeliest codeword. Then, in
+each *fork*, a bit flip gives it a second *candidate*, and the best of all survive; a tie goes to the one that
+came first.
 """
 
 import numpy as np
@@ -96,8 +97,8 @@ class _Paths:
 
         metrics, word, parents = self.best(self.paid(self.metrics, _cost(llrs, word)), word, self.unmoved)
         for fork in range(flips.shape[-2]):
-            own, rival = llrs[self.frame, parents], word ^ flips[self.frame, parents, fork]
-            offers = self.paid(metrics, _cost(own, rival) - _cost(own, word)), rival, parents
+            own, flipped = llrs[self.frame, parents], word ^ flips[self.frame, parents, fork]
+            offers = self.paid(metrics, _cost(own, flipped) - _cost(own, word)), flipped, parents
             pairs = zip((metrics, word, parents), offers, strict=True)
             metrics, word, parents = self.best(*(np.concatenate(pair, axis=1) for pair in pairs))
         self.metrics, self.forked = np.where(metrics < self.dead, metrics - metrics[:, :1], self.dead), True

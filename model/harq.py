@@ -143,7 +143,7 @@ class Transmitter(_Endpoint):
     def send(self, header: Header, payload: ArrayLike = (), *, last: bool = True) -> Burst:
         """Answer one block. `payload` [payload_bits] counts only with `new_data`.
 
-        `last=False` is a block whose final beat lacks `tlast`. Length is judged in beats, as at the port.
+        `last=False` is a block whose final beat lacks `tlast`. Length is counted in beats, as at the port.
         """
         bits = _row(payload, "a payload")
         if ((bits != 0) & (bits != 1)).any():

@@ -25,9 +25,9 @@ def information_table(llr: LlrFormat) -> NDArray[np.int64]:
     return np.minimum(np.rint(BIT * information), BIT - 1).astype(np.int64)
 
 
-def is_hopeless(k: int, llrs: NDArray, llr: LlrFormat, threshold: int) -> NDArray[np.bool_]:
+def is_hopeless(k: int, llrs: NDArray[np.integer], llr: LlrFormat, threshold: int) -> NDArray[np.bool_]:
     """Return which frames of clipped channel integers [frames, symbols] hold less than k × `threshold`."""
-    return np.asarray(information_table(llr).take(abs(llrs)).sum(axis=1) < k * threshold)
+    return np.asarray(information_table(llr).take(np.abs(llrs)).sum(axis=1) < k * threshold)
 
 
 def threshold_of(given: object) -> int:

@@ -49,10 +49,10 @@ def amplitudes(bits: int) -> NDArray[np.float64]:
 
     The index is the axis's own bits, the first one highest. The first bit is the sign.
     """
-    levels = np.array([1.0, -1.0])
-    while len(levels) < 1 << bits // 2:
-        levels = np.concatenate([len(levels) - levels, levels - len(levels)])
-    return levels / math.sqrt(np.mean(levels**2) * min(bits, 2))
+    points = np.array([1.0, -1.0])
+    while len(points) < 1 << bits // 2:
+        points = np.concatenate([len(points) - points, points - len(points)])
+    return points / math.sqrt(np.mean(points**2) * min(bits, 2))
 
 
 class Modem:
@@ -113,13 +113,13 @@ class Modem:
             raise InputError(f"frame {frame + 1}, sample {place + 1} is {received[frame, place]}")
         length = sum(self._code.lengths[: self.round_of(received.shape[1])])
         variance = _variance(n0, received.shape)[..., None, None]
-        levels, per_axis = amplitudes(self.bits), max(1, self.bits // 2)
+        points, per_axis = amplitudes(self.bits), max(1, self.bits // 2)
         axes = np.stack([received.real, received.imag][: min(self.bits, 2)], axis=-1)[..., None]
-        # −(y − level)² / n0, less the y² that all levels share: [frames, symbols, axes, levels]
-        likelihoods = (2 * axes - levels) * levels / variance
+        # −(y − point)² / n0, less the y² that all points share: [frames, symbols, axes, points]
+        likelihoods = (2 * axes - points) * points / variance
         llrs = np.empty((*received.shape, per_axis, axes.shape[2]))
         for bit in range(per_axis):
-            ones = np.arange(len(levels)) >> per_axis - 1 - bit & 1 == 1
+            ones = np.arange(len(points)) >> per_axis - 1 - bit & 1 == 1
             llrs[:, :, bit] = add.reduce(likelihoods[..., ~ones], -1) - add.reduce(likelihoods[..., ones], -1)
         return llrs.reshape(len(received), received.shape[1] * self.bits)[:, self.places[:length]]
 

@@ -64,17 +64,17 @@ class _Paths:
         return self.bits[self.frame[:, 0], ranking[:, 0]]
 
     def _fork(self, index: int, llrs: NDArray[np.float64]) -> tuple[Bits, Indices]:
-        # Each path follows its LLR for free, and offers a rival that does not. To keep the better half of
-        # all these, the i-th best rival takes the place of the i-th worst path if it is strictly better.
-        rivals = self.metrics + abs(llrs)
+        # Each path follows its LLR for free, and the bit flip is a second candidate. To keep the better half
+        # of all these, the i-th best flip takes the place of the i-th worst path if it is strictly better.
+        flipped = self.metrics + abs(llrs)
         worst_first = np.argsort(-self.metrics, kind="stable")
-        challengers = np.empty_like(worst_first)
-        challengers[self.frame, worst_first] = np.argsort(rivals, kind="stable")
-        replaced = rivals[self.frame, challengers] < self.metrics
-        parents = np.where(replaced, challengers, self.unmoved)
+        best_flips = np.empty_like(worst_first)
+        best_flips[self.frame, worst_first] = np.argsort(flipped, kind="stable")
+        replaced = flipped[self.frame, best_flips] < self.metrics
+        parents = np.where(replaced, best_flips, self.unmoved)
 
         bits = (llrs < 0).astype(np.uint8)[self.frame, parents] ^ replaced
-        self.metrics = np.where(replaced, rivals[self.frame, parents], self.metrics)
+        self.metrics = np.where(replaced, flipped[self.frame, parents], self.metrics)
         self.bits = self.bits[self.frame, parents]
         self.bits[..., index] = bits
         return bits, parents

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from polarharq.model import CheckError, Code, Decoded, InputError, Spec
-from polarharq.model.decoder import judge
+from polarharq.model.decoder import check_crc
 from polarharq.model.harq import beats
 from polarharq.model.settings import BEAT, Top
 from polarharq.model.spec import as_spec
@@ -69,7 +69,7 @@ class RtlDecoder:
         code = self._spec.code
         bits = np.unpackbits(answers[..., 1].astype(np.uint8), 1, bitorder="little")
         if self._bare:
-            return judge(code, code.reencode(bits[:, : code.k]))
+            return check_crc(code, code.reencode(bits[:, : code.k]))
         payload = bits[:, : code.payload_bits]
         ack = answers[:, -1, 2] & FLAG != 0
         message = code.message(payload)

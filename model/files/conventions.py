@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polarharq.model.code import NR_SCHEMES, Code
-from polarharq.model.decoder import decode, judge
+from polarharq.model.decoder import check_crc, decode
 from polarharq.model.encoder import encode
 from polarharq.model.errors import InputError
 from polarharq.model.files.frames import Frames
@@ -82,7 +82,7 @@ def advice(
     found = []
     bits = code.reencode(decode(code, np.concatenate(list(readings.values())), "minsum").message)
     for changes, variant in _variants(code, bits).items():
-        decoded = judge(variant, bits)
+        decoded = check_crc(variant, bits)
         passed = np.split(decoded.ack & decoded.message.any(axis=1), edges)  # silence decodes to zeros
         for key, own in zip(readings, passed, strict=True):
             found.append((own.mean(), -len(key + changes), int(own.sum()), len(own), key + changes))

@@ -15,7 +15,7 @@ from polarharq.model.decoder import needs_list
 from polarharq.model.polar import new_inputs
 from polarharq.model.settings import LIST_LEAF
 from polarharq.sim.kernels.codec import Codec, ScDecoder
-from polarharq.sim.kernels.fixedlist_run import COMBINE, LEAF, LEFT, LOAD, RIGHT, WEIGH, run, work_space
+from polarharq.sim.kernels.fixedlist_run import COMBINE, LEAF, LEFT, LOAD, RATE0, RIGHT, run, work_space
 from polarharq.sim.kernels.tables import crc_weights, flat_symbols
 from polarharq.sim.kernels.vectors import WIDTH
 
@@ -92,7 +92,7 @@ def _split(inputs: NDArray, new: NDArray[np.bool_], at: int) -> list[tuple[int, 
 def _node(inputs: NDArray, new: NDArray[np.bool_], at: int) -> list[tuple[int, ...]]:
     size, count, stage = len(new), int(new.sum()), len(new).bit_length() - 1
     if not count and (size <= LIST_LEAF or (inputs == FROZEN).all()):
-        return [(WEIGH, stage, at, 0, 0)]
+        return [(RATE0, stage, at, 0, 0)]
     if size > LIST_LEAF or count not in (1, size - 1, size) or not new[size - count :].all():
         return _split(inputs, new, at)
     forks = fixedlist.RATE1_FORKS if count == size else fixedlist.PARITY_FORKS

@@ -46,7 +46,7 @@ def decide(
         hard = vectors.negatives(llrs, source, notes[own + WORD]) & inside
         wrong = cost = pivot = pivot_cost = 0
         if new == 1:
-            zeros, ones = vectors.weight(llrs, source, hard), vectors.weight(llrs, source, hard ^ inside)
+            zeros, ones = vectors.penalty(llrs, source, hard), vectors.penalty(llrs, source, hard ^ inside)
             wrong, cost = hard ^ inside if ones < zeros else hard, min(zeros, ones)
             notes[own + _FLIP], notes[own + _COST] = inside, abs(ones - zeros)
         elif new < n:
@@ -76,11 +76,11 @@ def decide(
                 notes[parent + _COST]
                 + (-1 if kept & notes[parent + _PIVOT] else 1) * notes[parent + _PIVOT_COST]
             )
-            rival = min((kept >> METRIC) + cost, limit) << METRIC | live + p << _QUEUE
-            rival |= kept & (1 << _QUEUE) - 1 ^ notes[parent + _FLIP]
-            offers[p], offers[u64(live + p)], least = kept | p << _QUEUE, rival, min(least, rival)
+            flipped = min((kept >> METRIC) + cost, limit) << METRIC | live + p << _QUEUE
+            flipped |= kept & (1 << _QUEUE) - 1 ^ notes[parent + _FLIP]
+            offers[p], offers[u64(live + p)], least = kept | p << _QUEUE, flipped, min(least, flipped)
         if live == len(metrics) and least > offers[u64(live - 1)]:
-            break  # no rival gets in, and those of the later forks cost no less
+            break  # no bit flip gets in, and those of the later forks cost no less
         _rank(offers, 2 * live, ranked)
         live = min(2 * live, len(metrics))
     return live

@@ -19,7 +19,7 @@ from polarharq.sim.kernels.vectors import WIDTH
 
 # A step is (operation, stage, at, argument, forks). Its node has 2**stage inputs, from `at` on. The argument
 # is the number of the block for LOAD, and the count of new inputs for LEAF.
-LOAD, LEFT, RIGHT, COMBINE, WEIGH, LEAF = range(6)
+LOAD, LEFT, RIGHT, COMBINE, RATE0, LEAF = range(6)
 _STAGES = 2 * WIDTH
 _ONES = (1 << WIDTH) - 1
 
@@ -102,12 +102,12 @@ def run(
                     known, coded = terms[u64(term), 0], terms[u64(term), 1] >> shift
                     for p in range(live):
                         notes[p * NOTES + WORD] ^= -_decided(paths, base + p * path_row, known) & coded
-            if operation == WEIGH:
+            if operation == RATE0:
                 for i in range(0, n, WIDTH):
                     for p in range(live):
                         source, coded = notes[p * NOTES + SOURCE] + i, notes[p * NOTES + WORD]
                         wrong = vectors.negatives(llrs, source, coded) & (1 << min(n, WIDTH)) - 1
-                        cost = vectors.weight(llrs, source, wrong) if live > 1 else 0
+                        cost = vectors.penalty(llrs, source, wrong) if live > 1 else 0
                         metrics[p] = min(metrics[p] + cost, metric_limit)
                         _append(paths, base + p * path_row + _word(at + i), shift, coded)
             elif operation == LEAF:

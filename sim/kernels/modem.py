@@ -35,7 +35,7 @@ def send_binary(coded: Bits, means: NDArray[f32], gain_rows: Indices, llrs: NDAr
 def send_qam(
     coded: Bits,
     carried: Indices,
-    levels: NDArray[f32],
+    amplitudes: NDArray[f32],
     snrs: NDArray[f32],
     gain_rows: Indices,
     noise: NDArray[f32],
@@ -44,18 +44,18 @@ def send_qam(
 ) -> None:
     """Write the LLRs of the coded bits `carried` [axes, bits an axis], in which −1 is a zero that fills up.
 
-    `levels` is one axis of the constellation, `snrs` holds each gain's Es/N0, and `noise` has a row for each
-    axis of each symbol.
+    `amplitudes` is one axis of the constellation, `snrs` holds each gain's Es/N0, and `noise` has a row
+    for each axis of each symbol.
     """
     widest_vectors()
     frames, per_axis = noise.shape[1], carried.shape[1]
     scale, received, best = np.empty(frames, f32), np.empty(frames, f32), np.empty(frames, f32)
     # For each value of a bit: the best metric, and the sum of the likelihoods.
     tops, sums = np.empty((2, frames), f32), np.empty((2, frames), f32)
-    metrics, likelihoods = np.empty((len(levels), frames), f32), np.empty((len(levels), frames), f32)
-    unit = levels[0]
-    for level in range(len(levels) // 2):
-        unit = min(unit, levels[level])
+    metrics, likelihoods = np.empty((len(amplitudes), frames), f32), np.empty((len(amplitudes), frames), f32)
+    unit = amplitudes[0]
+    for label in range(len(amplitudes) // 2):
+        unit = min(unit, amplitudes[label])
     for axis in range(len(noise)):
         if axis == 0 or gain_rows[axis] != gain_rows[axis - 1]:
             for frame in range(frames):
@@ -64,16 +64,16 @@ def send_qam(
         for frame in range(frames):
             received[frame] = received[frame] * scale[frame] + noise[axis, frame]
             best[frame] = -np.inf
-        for level in range(len(levels)):
-            amplitude = levels[level]
+        for label in range(len(amplitudes)):
+            amplitude = amplitudes[label]
             for frame in range(frames):
                 point = amplitude * scale[frame]
                 metric = point * (received[frame] - f32(0.5) * point)
-                metrics[level, frame] = metric
+                metrics[label, frame] = metric
                 best[frame] = metric if metric > best[frame] else best[frame]
-        for level in range(len(levels) if exact else 0):
+        for label in range(len(amplitudes) if exact else 0):
             for frame in range(frames):
-                likelihoods[level, frame] = exp_of_minus(best[frame] - metrics[level, frame])
+                likelihoods[label, frame] = exp_of_minus(best[frame] - metrics[label, frame])
         for bit in range(per_axis):
             row = carried[axis, bit]
             if row < 0:
@@ -105,10 +105,10 @@ def _gather(
     for value in range(2):
         for frame in range(tops.shape[1]):
             tops[value, frame], sums[value, frame] = -np.inf, 0
-    for level in range(len(metrics)):
-        value = level >> shift & 1
+    for label in range(len(metrics)):
+        value = label >> shift & 1
         for frame in range(tops.shape[1]):
-            metric, top = metrics[level, frame], tops[value, frame]
+            metric, top = metrics[label, frame], tops[value, frame]
             tops[value, frame] = metric if metric > top else top
         for frame in range(tops.shape[1] if exact else 0):
-            sums[value, frame] += likelihoods[level, frame]
+            sums[value, frame] += likelihoods[label, frame]

@@ -2,7 +2,7 @@
 
 The walk through a segment's blocks is compiled to a table of steps, which Numba runs frame by frame. Two
 shortcuts leave every decision as it is: a frozen subtree pays for its negative LLRs at once, and a subtree
-of new bits takes hard decisions when no LLR in it is weak enough to put a rival on the list.
+of new bits takes hard decisions when no LLR in it is weak enough to put a bit flip on the list.
 
 Paths share LLRs lazily. The LLRs of a node of n inputs lie at columns n to 2n of a row. A step writes
 them for all paths at once, each into its own row, so a fork copies only the row numbers (`sources`).
@@ -106,7 +106,7 @@ def _run(
     sums = np.empty((size, len(inputs)), np.uint8)
     messages = np.empty((size, decoded.shape[1]), np.uint8)
     metrics = np.empty(size, np.float64)
-    rivals = np.empty(size, np.float64)
+    flipped = np.empty(size, np.float64)
     scratch = np.empty(1 << stages, np.uint8)
 
     for frame in range(len(received)):
@@ -128,7 +128,7 @@ def _run(
             elif operation == _KNOWN:
                 _known(llrs, sources, sums, messages, metrics, terms, at, inputs[at])
             elif operation == _NEW:
-                _new(llrs, sources, sums, messages, metrics, rivals, at, uint64(inputs[at]))
+                _new(llrs, sources, sums, messages, metrics, flipped, at, uint64(inputs[at]))
             elif operation == _TRY_HARD:
                 if not _may_fork(llrs, sources, metrics, stage):
                     _hard(llrs, sources, sums, messages, scratch, inputs, stage, at)
@@ -217,23 +217,23 @@ def _new(
     sums: Bits,
     messages: Bits,
     metrics: _Metrics,
-    rivals: _Metrics,
+    flipped: _Metrics,
     at: int,
     index: int,
 ) -> None:
-    """Let each path follow its LLR; then, while the best rival beats the worst path, let it take over."""
+    """Let each path follow its LLR; then, while the best bit flip beats the worst path, let it take over."""
     for p in range(len(llrs)):
         llr = llrs[sources[p, 0], 1]
         sums[p, at] = messages[p, index] = llr < 0
-        rivals[p] = metrics[p] + abs(llr)
-    worst, best = _largest(metrics), _smallest(rivals)
-    while rivals[best] < metrics[worst]:
-        metrics[worst], rivals[best] = rivals[best], np.inf
+        flipped[p] = metrics[p] + abs(llr)
+    worst, best = _largest(metrics), _smallest(flipped)
+    while flipped[best] < metrics[worst]:
+        metrics[worst], flipped[best] = flipped[best], np.inf
         _copy_row(sources, best, worst, sources.shape[1])
         _copy_row(sums, best, worst, at)
         _copy_row(messages, best, worst, messages.shape[1])
         sums[worst, at] = messages[worst, index] = sums[best, at] ^ 1
-        worst, best = _largest(metrics), _smallest(rivals)
+        worst, best = _largest(metrics), _smallest(flipped)
 
 
 @inlined

@@ -109,8 +109,8 @@ def negatives(ops: Any, llrs: Any, at: Any, mask: Any) -> Any:
 
 
 @_operation
-def weight(ops: Any, llrs: Any, at: Any, mask: Any) -> Any:
-    """The sum of the magnitudes of the LLRs in `mask`."""
+def penalty(ops: Any, llrs: Any, at: Any, mask: Any) -> Any:
+    """The sum of the magnitudes of the LLRs in `mask`: what contradicting them adds to a path metric."""
     return ops.llvm("vector.reduce.add", ops.where(mask, ops.magnitudes(ops.read(llrs, at)), _vector(32, 0)))
 
 

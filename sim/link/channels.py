@@ -49,7 +49,7 @@ class Channel:
             carried = np.full(len(gain_of_symbol) * bits, -1)
             carried[places] = np.arange(len(places))
             self._carried = carried.reshape(-1, bits // 2, 2).swapaxes(1, 2).reshape(-1, bits // 2).copy()
-            self._levels = amplitudes(bits).astype(f32)
+            self._amplitudes = amplitudes(bits).astype(f32)
 
     def send(self, coded: Bits, point: float, keys: NDArray[np.uint64], first: int, rounds: int) -> NDArray:
         """Return the LLRs [coded bits, frames] of the first `rounds` rounds, valid until the next call.
@@ -71,7 +71,7 @@ class Channel:
             send_binary(coded, gains * (4 / medium.bits * snr), self._gain_rows, llrs)
         else:
             tables, exact = (
-                (self._carried, self._levels, gains * snr, self._gain_rows),
+                (self._carried, self._amplitudes, gains * snr, self._gain_rows),
                 medium.demapper == "exact",
             )
             send_qam(coded, *tables, self._noise[:rows], exact, llrs)

@@ -54,16 +54,6 @@ def _needs(k: int, longest: int, fer: float) -> tuple[Floats, Floats]:
     return totals, logit(np.clip(needs, 1e-9, 1 - 1e-9))
 
 
-def false_ack_rate(crc: Crc, paths: int) -> float:
-    """The chance that a block which cannot be decoded is acknowledged: every path is a try at the CRC.
-
-    SC tries before the list does. A polynomial with the factor x + 1 spends a bit on the message's parity,
-    which in round 1 is a single coded bit and so mostly right in a wrong message too.
-    """
-    tries = (paths + (paths > 1)) * (1 + crc.polynomial.bit_count() % 2)
-    return min(1.0, tries / 2**crc.width)
-
-
 class Forecast:
     """For one scheme, at the ascending Es/N0 `points`, with a last round that is to fail about `loss`.
 
@@ -89,7 +79,9 @@ class Forecast:
     def __call__(self, crc: Crc, symbols: Indices) -> tuple[Floats, Floats]:
         """Return the mean throughput and the highest loss [codes] for rounds of `symbols` [codes, rounds]."""
         failed = np.minimum.accumulate(self._failures(crc, symbols, self._corrections), axis=-1)
-        lost = failed[..., -1] + self._false_acks * false_ack_rate(crc, self.paths) * failed[..., :-1].sum(-1)
+        lost = failed[..., -1] + self._false_acks * crc.false_ack_chance(self.paths) * failed[..., :-1].sum(
+            -1
+        )
         sent = symbols[:, 0] + (symbols[:, 1:] * failed[..., :-1]).sum(axis=-1)
         return (self.payload * (1 - lost).clip(0) / sent).mean(axis=0), lost.max(axis=0)
 
@@ -100,7 +92,7 @@ class Forecast:
         frames, sent, delivered = np.array(counts).T.reshape(3, self.rounds, -1)  # each [rounds, points]
         failed = np.vstack([sent[1:], sent[-1:] - delivered[-1:]])
         false_acks = (sent - delivered - failed).sum()
-        expected = failed[:-1].sum() * false_ack_rate(crc, self.paths)
+        expected = failed[:-1].sum() * crc.false_ack_chance(self.paths)
         self._false_acks = (false_acks + _FEWEST_EVENTS) / (expected + _FEWEST_EVENTS)
 
         def fit(index: int, points: slice, target: float) -> float:

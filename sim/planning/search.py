@@ -8,7 +8,7 @@ import numpy as np
 from polarharq.model import Crc, Indices
 from polarharq.model.crc import NAMED_CRCS
 from polarharq.model.settings import LARGEST_BLOCK
-from polarharq.sim.planning.forecast import Forecast, false_ack_rate
+from polarharq.sim.planning.forecast import Forecast
 
 SHORTEST_ROUND = 8  # coded bits: one beat of a port
 
@@ -37,7 +37,7 @@ def longest_packet(payload: int, scheme: str, rounds: int) -> int:
 def search(forecast: Forecast, crcs: Sequence[Crc], aim: float) -> Candidate | None:
     """Return the best candidate, or None if the cores take none. A wider CRC is tried while it helps."""
     best = None
-    for crc in [crc for crc in crcs if false_ack_rate(crc, forecast.paths) <= 2 * aim] or crcs[-1:]:
+    for crc in [crc for crc in crcs if crc.false_ack_chance(forecast.paths) <= 2 * aim] or crcs[-1:]:
         found = _best_lengths(forecast, crc, aim)
         if found is None or (best and found.merit <= best.merit):
             break

@@ -39,14 +39,14 @@ def _qam(bits: int) -> Callable[[Floats], tuple[Floats, Floats]]:
     """Return C and V of a symbol as a function of Es/N0: a spline through integrals at every half dB."""
     from scipy.interpolate import CubicSpline
 
-    levels, per_axis = amplitudes(bits), bits // 2
+    axis, per_axis = amplitudes(bits), bits // 2
     noise, weights = _NORMAL[::3], _NORMAL_WEIGHTS[::3] / _NORMAL_WEIGHTS[::3].sum()
-    labels = np.arange(len(levels))[:, None] >> np.arange(per_axis) & 1
-    # The negative levels mirror the others, which come first: [sent, level, bit]
-    agrees = (labels[: len(levels) // 2, None] == labels).astype(float)
+    labels = np.arange(len(axis))[:, None] >> np.arange(per_axis) & 1
+    # The negative amplitudes mirror the others, which come first: [sent, amplitude, bit]
+    agrees = (labels[: len(axis) // 2, None] == labels).astype(float)
     grid, table = np.geomspace(1e-4, 1e4, 161), []
     for snr in grid:
-        gaps = np.sqrt(2 * snr) * (levels[: len(agrees), None, None] - levels)
+        gaps = np.sqrt(2 * snr) * (axis[: len(agrees), None, None] - axis)
         likelihoods = np.exp(-((gaps + noise[:, None]) ** 2) / 2)
         lost = -np.log2(likelihoods @ agrees / likelihoods.sum(axis=-1, keepdims=True)).sum(axis=-1)
         mean = (lost @ weights).mean()

@@ -10,7 +10,7 @@ from polarharq.hdl.compiler.sizing import configure
 from polarharq.model import CheckError, Crc, load_spec, make_spec
 from polarharq.sim import plan, simulate
 from polarharq.sim.planning import search
-from polarharq.sim.planning.forecast import Forecast, false_ack_rate
+from polarharq.sim.planning.forecast import Forecast
 from polarharq.sim.report.axes import Medium
 
 pytestmark = pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
@@ -67,7 +67,7 @@ def test_false_acks_are_the_tries_at_the_crc(polynomial, paths):
     spec = extension(96, [128], {"width": 8, "polynomial": polynomial})
     decoder = "fixed" if paths == 1 else f"fixed-list:{paths}"
     [row] = measured(spec, [-1], 60_000, decoders=decoder)[2].rows()
-    assert 0.7 < row["undetected"] / row["frame_errors"] / false_ack_rate(spec.code.crc, paths) < 1.2
+    assert 0.7 < row["undetected"] / row["frame_errors"] / spec.code.crc.false_ack_chance(paths) < 1.2
 
 
 @pytest.mark.long
@@ -82,7 +82,7 @@ def test_the_limits_are_the_cores_and_the_polynomials_primitive():
     for crc in search.CRCS:
         if crc.width not in (11, 24) and crc.width < 20:
             assert komm.BinaryPolynomial(1 << crc.width | crc.polynomial).is_primitive()
-        assert false_ack_rate(crc, 1) == 2**-crc.width
+        assert crc.false_ack_chance(1) == 2**-crc.width
 
 
 @pytest.mark.long
