@@ -1,16 +1,18 @@
 """How frames are batched, the arrays that hold a batch, and how kernels over them are compiled."""
 
+import hashlib
 import logging
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numba import njit, types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, is_jitted
 from numpy.typing import DTypeLike, NDArray
 
-from polarharq.model import Code
+from polarharq.model import Code, polar
 from polarharq.model.code import covering_length
 
 # Leaving out the wrappers that nothing calls shortens the first run.
@@ -24,10 +26,22 @@ CACHE_LINE = 64
 def kernel(function: Callable) -> Any:
     """Compile a function at its first call, and keep the machine code wherever Numba finds a place for it."""
     try:
-        return njit(cache=True, nogil=True, **_OPTIONS)(function)
+        compiled = njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:
         _warn_of_no_cache()
         return njit(nogil=True, **_OPTIONS)(function)
+    if is_jitted(compiled):
+        # Numba watches only the function's own file, although it compiles in what that takes from others.
+        index = compiled._cache._cache_file
+        index._source_stamp = index._source_stamp, _sources_digest()
+    return compiled
+
+
+@cache
+def _sources_digest() -> str:
+    """A hash of the files from which kernels take functions and constants."""
+    paths = [*sorted(Path(__file__).parent.glob("*.py")), Path(polar.__file__)]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
 @cache
