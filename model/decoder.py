@@ -20,7 +20,7 @@ _UNSTATED = LlrFormat()  # this very object, and no equal one, gives way to a sp
 
 
 class Decoded(NamedTuple):
-    """What a receiver makes of some frames. Without a CRC, every frame is acknowledged."""
+    """What a receiver makes of some frames. Without a CRC, every frame that is not hopeless has an ACK."""
 
     payload: Bits  # [frames, payload_bits]
     ack: NDArray[np.bool_]  # [frames]

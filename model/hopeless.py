@@ -12,8 +12,11 @@ from polarharq.model.settings import LlrFormat
 
 BIT = 256
 """Information is counted in 256ths of a bit."""
-THRESHOLD = 227
-"""The information that a packet needs for each message bit, after a reset. Zero skips nothing."""
+THRESHOLD = 231
+"""The information that a packet needs for each message bit, after a reset. Zero skips nothing.
+
+It is the highest that costs `table1-link` under 1% of its throughput at every Es/N0: see `make hopeless`.
+"""
 MAX_THRESHOLD = 2 * BIT - 1
 
 
@@ -25,9 +28,14 @@ def information_table(llr: LlrFormat) -> NDArray[np.int64]:
     return np.minimum(np.rint(BIT * information), BIT - 1).astype(np.int64)
 
 
+def information(llrs: NDArray[np.integer], llr: LlrFormat) -> NDArray[np.int64]:
+    """Return the information in each frame of clipped channel integers [frames, symbols]."""
+    return np.asarray(information_table(llr).take(np.abs(llrs)).sum(axis=1))
+
+
 def is_hopeless(k: int, llrs: NDArray[np.integer], llr: LlrFormat, threshold: int) -> NDArray[np.bool_]:
-    """Return which frames of clipped channel integers [frames, symbols] hold less than k × `threshold`."""
-    return np.asarray(information_table(llr).take(np.abs(llrs)).sum(axis=1) < k * threshold)
+    """Return which of such frames hold less than k × `threshold`."""
+    return information(llrs, llr) < k * threshold
 
 
 def threshold_of(given: object) -> int:

@@ -32,7 +32,7 @@ def kernel(function: Callable) -> Any:
         return njit(nogil=True, **_OPTIONS)(function)
     if is_jitted(compiled):
         # Numba watches only the function's own file, although it compiles in what that takes from others.
-        index = compiled._cache._cache_file
+        index = compiled._cache._cache_file  # type: ignore[attr-defined]
         index._source_stamp = index._source_stamp, _sources_digest()
     return compiled
 

@@ -10,7 +10,8 @@ from numpy import float32 as f32
 from numpy.typing import DTypeLike, NDArray
 
 from polarharq.model import Code, LlrFormat
-from polarharq.model.polar import Bits, flat_inputs, new_inputs
+from polarharq.model.hopeless import information_table
+from polarharq.model.polar import Bits, Indices, flat_inputs, new_inputs
 from polarharq.model.sc import LLR_LIMIT
 from polarharq.sim.kernels.batch import kernel, widest_vectors, zeros
 from polarharq.sim.kernels.sc import decode_block, divide, encode_block, load_block
@@ -106,14 +107,28 @@ def _quantize(real: NDArray[f32], scale: f32, limit: f32, out: NDArray) -> None:
         out[i] = np.int32(value if value > -limit else -limit)
 
 
+@kernel
+def _information(quantized: NDArray, table: Indices, frames: int) -> Indices:
+    """Return each frame's sum of `table` at the magnitudes of its LLRs."""
+    sums = np.zeros(frames, np.int64)
+    for row in range(0, len(quantized), frames):
+        for frame in range(frames):
+            sums[frame] += table[np.uint64(abs(quantized[np.uint64(row + frame)]))]
+    return sums
+
+
 class ScDecoder:
-    """`fixed` in the format `llr`; without one, `minsum` or `exact`.
+    """`fixed` in the format `llr`, with the `threshold` of `model.hopeless`; or else `minsum` or `exact`.
 
     Floating point is double precision, as in the model, so that the two round alike.
     """
 
-    def __init__(self, codec: Codec, llr: LlrFormat | None = None, *, exact: bool = False) -> None:
+    def __init__(
+        self, codec: Codec, llr: LlrFormat | None = None, *, exact: bool = False, threshold: int = 0
+    ) -> None:
         self._codec, self._llr, self._exact = codec, llr, exact or None
+        self._needed = codec.code.k * threshold
+        self._hopeful = np.ones(codec.frames, bool)  # of the latest batch
         stored: Any = np.float64
         self._channel_limit: Any = np.inf
         self._limit: Any = np.inf
@@ -122,6 +137,7 @@ class ScDecoder:
             self._channel_limit, self._limit = summed(llr.channel_limit), summed(llr.internal_limit)
             self._scale_and_limit = f32(2**llr.fraction_bits), f32(llr.channel_limit)
             self._quantized = codec.scratch("quantized", codec.ends[-1], stored)
+            self._table = information_table(llr)
         self._certain = llr.channel_limit if llr else LLR_LIMIT
         self._llrs = codec.scratch("llrs", 2 * codec.longest, stored)
         self._sums = codec.scratch("sums", codec.longest, np.uint8)
@@ -133,7 +149,9 @@ class ScDecoder:
         received: NDArray = llrs[: codec.ends[round - 1]].ravel()
         if self._llr:
             _quantize(received, *self._scale_and_limit, self._quantized)
-            received = self._quantized
+            received = self._quantized[: len(received)]
+            if self._needed:
+                self._hopeful = _information(received, self._table, codec.frames) >= self._needed
         for block, new_before in zip(codec.blocks[round - 1], codec.new_before[round - 1], strict=True):
             size, frames = len(block.inputs), codec.frames
             load_block(
@@ -153,7 +171,11 @@ class ScDecoder:
                 frames,
                 self._saturation,
             )
-        return codec.check(self._message.reshape(-1, codec.frames))
+        return self._answer()
+
+    def _answer(self) -> tuple[Bits, NDArray[np.bool_]]:
+        message, acks = self._codec.check(self._message.reshape(-1, self._codec.frames))
+        return message, acks & self._hopeful
 
     def saturation(self, llrs: NDArray[f32], round: int) -> tuple[float, float]:
         """Decode; return the shares of the channel LLRs and of the results of g that are at their limit."""

@@ -25,18 +25,18 @@ _CODEWORDS = transform(np.eye(WIDTH, dtype=np.uint8)) @ (1 << np.arange(WIDTH)) 
 class FixedListDecoder(ScDecoder):
     """What a core with a list of `size` paths answers."""
 
-    def __init__(self, codec: Codec, llr: LlrFormat, size: int) -> None:
-        super().__init__(codec, llr)
+    def __init__(self, codec: Codec, llr: LlrFormat, size: int, *, threshold: int = 0) -> None:
+        super().__init__(codec, llr, threshold=threshold)
         self._list_of = cache(lambda round: FixedList(codec.code, round, llr, size))
 
     def __call__(self, llrs: NDArray[np.float32], round: int) -> tuple[Bits, NDArray[np.bool_]]:
         codec, answer = self._codec, super().__call__(llrs, round)
-        again = np.flatnonzero(needs_list(codec.code, answer[1]))
+        again = np.flatnonzero(needs_list(codec.code, answer[1]) & self._hopeful)
         if not len(again):
             return answer
         bits, received = self._message.reshape(-1, codec.frames), self._quantized.reshape(-1, codec.frames)
         bits[:, again] = self._list_of(round)(received.T[again]).T
-        return codec.check(bits)
+        return self._answer()
 
 
 class FixedList:

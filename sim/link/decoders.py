@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from polarharq.model import Decoded, InputError, LlrFormat, Spec
 from polarharq.model.decoder import LLR_LIMIT, core_decoder, list_size
+from polarharq.model.hopeless import threshold_of
 from polarharq.model.polar import Bits
 from polarharq.model.values import located
 from polarharq.sim.kernels.batch import batch_frames
@@ -31,7 +32,9 @@ def make_decoder(name: str, spec: Spec, codec: Codec) -> Decoder:
         size = list_size(match[1]) or 1
         with located(name):
             llr = LlrFormat(*map(int, match.groups()[1:])) if match[2] else spec.llr
-        return ScDecoder(codec, llr) if size == 1 else FixedListDecoder(codec, llr, size)
+        if size == 1:
+            return ScDecoder(codec, llr, threshold=threshold_of(spec))
+        return FixedListDecoder(codec, llr, size, threshold=threshold_of(spec))
     if name.startswith("list:") and (paths := list_size(name)):
         return _list_decoder(paths, codec)
     raise InputError(

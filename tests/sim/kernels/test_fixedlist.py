@@ -58,6 +58,20 @@ def test_every_feature_decodes_as_in_the_golden_model(name):
         np.testing.assert_array_equal(ours.ack, golden.ack)
 
 
+@pytest.mark.parametrize("decoder", ["fixed", "fixed-list:4"])
+@pytest.mark.parametrize(
+    ("name", "llr"), [("repeats", FORMATS[0]), ("no CRC", FORMATS[3]), ("segments", FORMATS[0])]
+)
+def test_hopeless_frames_are_skipped_as_in_the_golden_model(name, llr, decoder):
+    spec = replace(make_spec(SPECS[name] | {"core": {"skip_hopeless": True}}), llr=llr)
+    llrs, fast = noisy_llrs(spec.code, 140), fast_decoder(spec, decoder)
+    for width in np.cumsum(spec.code.lengths):
+        ours, golden = fast(llrs[:, :width]), decode(spec, llrs[:, :width], decoder)
+        np.testing.assert_array_equal(ours.message, golden.message)
+        np.testing.assert_array_equal(ours.ack, golden.ack)
+        assert golden.ack.any() and not golden.ack[0]
+
+
 @pytest.mark.parametrize("llr", FORMATS)
 @pytest.mark.parametrize("size", [1, 3, 8, 17, 32])
 def test_every_size_and_format(llr, size):
