@@ -1,13 +1,14 @@
 """The link tester: random payloads through the transmitter, a noisy channel and the receiver.
 
 Every process has one block under way. Its result decides the next one: a further round, or a new packet.
-Each random number is tied to a beat and never to a cycle, so `tester_model.py` need not know any timing.
+The processes take turns, even where the receiver lets their results overtake each other, and each random
+number is tied to a beat and never to a cycle. So `tester_model.py` need not know any timing.
 """
 
 from itertools import pairwise
 
 from amaranth import Cat, Module, Mux, Signal, Value
-from amaranth.lib import data, fifo, wiring
+from amaranth.lib import data, fifo, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from polarharq.boards.gateware.noise import NoisyChannel
@@ -17,6 +18,43 @@ from polarharq.boards.tester_map import GENERATORS, SETUP, Counter, Register
 from polarharq.hdl.lib.ports import AXI_LITE, BIT_STREAM, LLR_STREAM
 
 _JOB = data.StructLayout({"process": 4, "round": 4})
+
+
+class Turns(wiring.Component):
+    """Gives the jobs from `i` on `o`, in the order in which their processes were `sent` their last blocks."""
+
+    def __init__(self, processes: int) -> None:
+        self._processes = processes
+        super().__init__(
+            {
+                "sent": In(stream.Signature(_JOB["process"].shape, always_ready=True)),
+                "i": In(stream.Signature(_JOB, always_ready=True)),
+                "o": Out(stream.Signature(_JOB)),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        i, o = self.i, self.o
+        m.submodules.order = order = fifo.SyncFIFO(width=len(o.p.process), depth=max(self._processes, 2))
+        m.d.comb += [order.w_en.eq(self.sent.valid), order.w_data.eq(self.sent.payload)]
+        rounds, answered = Signal(data.ArrayLayout(len(o.p.round), self._processes)), Signal(self._processes)
+        with m.If(i.valid):
+            m.d.sync += [rounds[i.p.process].eq(i.p.round), answered.bit_select(i.p.process, 1).eq(1)]
+
+        with m.FSM():
+            with m.State("NEXT"), m.If(order.r_rdy):  # Whose turn is it?
+                m.d.comb += order.r_en.eq(1)
+                m.d.sync += o.p.process.eq(order.r_data)
+                m.next = "WAIT"
+            with m.State("WAIT"), m.If(answered.bit_select(o.p.process, 1)):
+                m.d.sync += [o.p.round.eq(rounds[o.p.process]), answered.bit_select(o.p.process, 1).eq(0)]
+                m.next = "OFFER"
+            with m.State("OFFER"):
+                m.d.comb += o.valid.eq(1)
+                with m.If(o.ready):
+                    m.next = "NEXT"
+        return m
 
 
 class LinkTester(wiring.Component):
@@ -66,12 +104,12 @@ class LinkTester(wiring.Component):
         m.d.comb += channel.random.eq(Cat(generator.number for generator in noise))
 
         # The ACK loop: a verdict becomes its process's next job.
-        m.submodules.jobs = jobs = fifo.SyncFIFO(width=_JOB.size, depth=max(self._processes, 2))
+        m.submodules.jobs = jobs = Turns(self._processes)
         user = checker.o.p.user
         finished = (user.round == setup.rounds) | setup.stop_at_ack & user.flag
-        m.d.comb += jobs.w_data.eq(Cat(user.process, Mux(finished, 1, user.round + 1)))
+        m.d.comb += [jobs.i.p.process.eq(user.process), jobs.i.p.round.eq(Mux(finished, 1, user.round + 1))]
         with m.If(checker.o.valid & checker.o.ready):
-            m.d.comb += jobs.w_en.eq(1)
+            m.d.comb += jobs.i.valid.eq(1)
             with m.If(finished):
                 m.d.sync += unfinished.eq(unfinished - 1)
             with m.If(user.fault != 0):
@@ -88,7 +126,7 @@ class LinkTester(wiring.Component):
     def _send(
         self,
         m: Module,
-        jobs: fifo.SyncFIFO,
+        jobs: Turns,
         setup: data.View,
         source: Generator,
         start: Value,
@@ -101,7 +139,11 @@ class LinkTester(wiring.Component):
         new = job.round == 1
         last = ~new | (checker.index == setup.last_byte)
         octet = source.number[-8:] & Mux(last, setup.last_mask, 0xFF)
-        m.d.comb += [checker.process.eq(job.process), checker.octet.eq(octet)]
+        m.d.comb += [
+            checker.process.eq(job.process),
+            checker.octet.eq(octet),
+            jobs.sent.payload.eq(job.process),
+        ]
 
         with m.If(o.ready):
             m.d.sync += o.valid.eq(0)
@@ -110,15 +152,16 @@ class LinkTester(wiring.Component):
                 with m.If(unused != self._processes):
                     m.d.sync += [job.process.eq(unused), job.round.eq(1), unused.eq(unused + 1)]
                     m.next = "ADMIT"
-                with m.Elif(jobs.r_rdy):
-                    m.d.comb += jobs.r_en.eq(1)
-                    m.d.sync += job.eq(jobs.r_data)
+                with m.Elif(jobs.o.valid):
+                    m.d.comb += jobs.o.ready.eq(1)
+                    m.d.sync += job.eq(jobs.o.payload)
                     m.next = "ADMIT"
             with m.State("ADMIT"):  # A process rests once all packets have started.
                 m.d.sync += checker.index.eq(0)
                 with m.If(new & (unstarted == 0)):
                     m.next = "PICK"
                 with m.Else():
+                    m.d.comb += jobs.sent.valid.eq(1)
                     m.d.sync += unstarted.eq(unstarted - new)
                     m.next = "SEND"
             with (

@@ -1,5 +1,6 @@
 """What a host can do with a board: identify it, load a code, encode, decode and run the link tester."""
 
+import json
 import struct
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -18,14 +19,19 @@ from polarharq.boards.identity import Identity
 from polarharq.boards.protocol import BURST_WORDS, WRITE, Endpoint
 from polarharq.boards.tester_map import SETUP, Counter, Register
 from polarharq.hdl import code_image
+from polarharq.hdl.compiler.image import signature
+from polarharq.hdl.compiler.sizing import configure
 from polarharq.hdl.core.registers import REGISTERS, LoadError
 from polarharq.hdl.lib.ports import USER
 from polarharq.model import CheckError, Code, InputError, Spec
 from polarharq.model.harq import Fault, beats
+from polarharq.model.hopeless import threshold_of
 from polarharq.model.polar import Bits
+from polarharq.model.settings import Top
 from polarharq.model.spec import as_spec, stated_core
 
 _LOADED_CODE = 1
+_OLD_LIST = 1  # VERSION.minor of release 0.2.0's receivers with a list
 # No packet takes this long, so a run that finishes none in so many cycles has stopped.
 _STALL_CYCLES = 1 << 25
 
@@ -74,7 +80,8 @@ def connect(
 class Connection:
     """A board whose cores were reset just now. `spec` is the code in use, with the board's core settings.
 
-    A spec that states a shorter list than the board's gets it, through the register LIST.
+    A spec that states a shorter list than the board's gets it, through the register LIST. One that states
+    `skip_hopeless = false` gets a THRESHOLD of 0.
     """
 
     def __init__(self, session: Session, spec: Spec | Code) -> None:
@@ -95,6 +102,14 @@ class Connection:
     def load(self, spec: Spec | Code) -> None:
         """Load the code of `spec` into the cores, and use it from now on."""
         spec = self._on_board(as_spec(spec))
+        if self._takes_old_images():
+            if spec.code.fingerprint != self.identity.fingerprint:
+                raise InputError(
+                    f"{self.session.name}: this receiver with a list takes only the code images of release "
+                    f"0.2.0: load {spec.name} with that release, or build the bitstream again"
+                )
+            self._use(spec)  # It is the bitstream's own code.
+            return
         cores = {"rx": Endpoint.RECEIVER_REGISTERS}
         if "transmitter" in self.identity.parts:
             cores["tx"] = Endpoint.TRANSMITTER_REGISTERS
@@ -173,6 +188,19 @@ class Connection:
         if part not in self.identity.parts:
             raise InputError(f"the bitstream for {self.identity.board} has no {part}; those for an ECP5 do")
 
+    @property
+    def _has_registers(self) -> bool:
+        """Only the registers of cores that load codes are on the link."""
+        return self.identity.core.loadable and self.identity.core.codes > 1
+
+    def _takes_old_images(self) -> bool:
+        if self.identity.core.list == 1 or not self._has_registers:
+            return False
+        addresses = [REGISTERS["VERSION"].address, REGISTERS["SIGNATURE"].address]
+        version, signed = self._read(Endpoint.RECEIVER_REGISTERS, addresses)
+        minor = REGISTERS["VERSION"].unpack(version)["minor"]
+        return minor == _OLD_LIST and signed != signature(configure(self._built_for, Top.RX))
+
     def _on_board(self, spec: Spec) -> Spec:
         for name, value in asdict(self.identity.llr).items():
             if getattr(spec.llr, name) != value:
@@ -180,17 +208,23 @@ class Connection:
                     f"{self.session.name}: the bitstream has {name} = {value}, but {spec.name} has "
                     f"{getattr(spec.llr, name)}: build it again"
                 )
-        core, paths = self.identity.core, stated_core(spec).get("list", self.spec.core.list)
-        if paths > core.list or (paths < core.list and not core.loadable):
-            raise InputError(
-                f"{self.session.name}: the bitstream has list = {core.list}, but {spec.name} has {paths}: "
-                "build it again"
-            )
-        return replace(spec, core=replace(core, list=paths))
+        # Registers can shorten the list, and turn skipping off.
+        core, stated = self.identity.core, stated_core(spec)
+        wanted = {key: stated.get(key, getattr(self.spec.core, key)) for key in ("list", "skip_hopeless")}
+        for key, value in wanted.items():
+            built = getattr(core, key)
+            if value > built or (value < built and not self._has_registers):
+                raise InputError(
+                    f"{self.session.name}: the bitstream has {key} = {json.dumps(built)}, "
+                    f"but {spec.name} has {json.dumps(value)}: build it again"
+                )
+        return replace(spec, core=replace(core, **wanted, overtake=core.overtake and wanted["list"] > 1))
 
     def _use(self, spec: Spec) -> None:
         if spec.core.list != self.spec.core.list:
             self._write(Endpoint.RECEIVER_REGISTERS, REGISTERS["LIST"].address, [spec.core.list])
+        if (threshold := threshold_of(spec)) != threshold_of(self.spec):
+            self._write(Endpoint.RECEIVER_REGISTERS, REGISTERS["THRESHOLD"].address, [threshold])
         self.spec = spec
 
     def _block(self, endpoint: Endpoint, round: int, body: bytes, bits: int) -> tuple[Bits, bool]:

@@ -45,7 +45,7 @@ class _Packet:
 def model_trial(spec: Spec | Code, trial: Trial) -> Tally:
     """What the tester counts on a board with `spec.core.processes` processes.
 
-    Results return in order, and each frees its process for the next block. So the processes take turns.
+    Each result frees its process for the next block, and the processes take turns.
     """
     spec = as_spec(spec)
     code = spec.code
@@ -66,7 +66,7 @@ def model_trial(spec: Spec | Code, trial: Trial) -> Tally:
 
     def receive(packets: list[_Packet], index: int) -> None:
         llrs = [np.concatenate(packet.llrs) for packet in packets]
-        decoded = decode_quantized(code, llrs, spec.llr, paths=spec.core.list)
+        decoded = decode_quantized(spec, llrs)
         for packet, payload, ack in zip(packets, decoded.payload, decoded.ack.tolist(), strict=True):
             errors = int((payload != packet.payload).sum())
             tally[Counter.FRAME_ERRORS][index] += errors > 0

@@ -11,6 +11,7 @@ from polarharq.hdl.lib.ports import USER
 from polarharq.hdl.unrolled.plan import Plan
 from polarharq.model.code import Code
 from polarharq.model.harq import Fault
+from polarharq.model.hopeless import BIT, THRESHOLD
 from polarharq.model.settings import CoreSettings, Top
 
 TITLES = {"tx": "HARQ transmitter", "rx": "HARQ receiver", "decoder": "bare polar decoder"}
@@ -23,6 +24,11 @@ _BLOCKS = {
     "rx": ("the LLRs of one round", "the payload bits, acknowledged or not"),
     "decoder": ("the LLRs of round 1", "all k message bits, the CRC included and unchecked"),
 }
+
+
+def overtakes(config: Config | Plan) -> bool:
+    """Return whether the core's answers may leave out of order."""
+    return config.top == Top.RX and config.spec.core.overtake
 
 
 def bit_ranges(layout: data.Layout) -> dict[str, str]:
@@ -102,4 +108,16 @@ def packing(config: Config | Plan, widths: Widths) -> list[str]:
         lines.append(
             "s_axis_tid is the RNTI of a DCI block, read on its first beat; 0 stands for the code's own."
         )
-    return [*lines, f"Answers leave in order. A refused block gets one beat of zeros, and a fault: {faults}."]
+    if config.spec.core.skip_hopeless and top != Top.TX:
+        verdict = "a NACK" if top == Top.RX else "no list"
+        lines.append(
+            f"A packet whose LLRs hold under {THRESHOLD}/{BIT} of a bit for each message bit is hopeless: "
+            f"it gets SC's bits and {verdict}. So the LLRs must have their true scale."
+        )
+    order = "Answers leave in order."
+    if overtakes(config):
+        order = (
+            "Answers leave whole, in any order between processes. A process has one block inside at a time: "
+            "its next one waits at s_axis until the answer has left."
+        )
+    return [*lines, f"{order} A refused block gets one beat of zeros, and a fault: {faults}."]

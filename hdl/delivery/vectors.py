@@ -8,17 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polarharq.hdl.compiler.config import Config
-from polarharq.hdl.core.registers import REGISTERS, constants
+from polarharq.hdl.core.registers import REGISTERS, constants, registers_of
 from polarharq.hdl.delivery.export import Export
 from polarharq.hdl.lib.ports import USER
 from polarharq.model.code import Code
 from polarharq.model.decoder import decode_quantized
 from polarharq.model.encoder import encode
 from polarharq.model.harq import Fault, Header, Receiver, Transmitter
+from polarharq.model.hopeless import MAX_THRESHOLD, THRESHOLD, is_hopeless
+from polarharq.model.polar import Bits
 from polarharq.model.settings import Top
 
 MARGIN = 2.5
 """A packet's Es/N0 over the Shannon limit of its last round: earlier rounds tend to fail, that one not."""
+_SLVERR = 2
 
 
 def vectors(core: Export, loads: Sequence[tuple[Code, Sequence[int]]]) -> str:
@@ -28,6 +31,8 @@ def vectors(core: Export, loads: Sequence[tuple[Code, Sequence[int]]]) -> str:
     script.packets(0, code)
     script.faults(code)
     if isinstance(config, Config) and config.top != Top.DECODER:
+        if "THRESHOLD" in registers_of(config):
+            script.thresholds(code)
         for index, (other, image) in enumerate(loads):
             number = 1 + index % (config.codes - 1)
             script.load(number, other, image)
@@ -77,6 +82,19 @@ class _Script:
                 self.block(replace(good, **{field: 15}), values)  # type: ignore[arg-type]
         self.block(good, values)
 
+    def thresholds(self, code: Code) -> None:
+        """A faint block of the right signs is hopeless, until the threshold is off."""
+        assert isinstance(self.model, Receiver)
+        payload = self.random.randint(0, 2, (1, code.payload_bits), np.uint8)
+        faint = 1 - 2 * encode(code, payload)[0, : code.lengths[0]].view(np.int8)
+        for threshold in MAX_THRESHOLD, 0, THRESHOLD:
+            self.lines.append(f"# a threshold of {threshold}")
+            self.access("W", "THRESHOLD", threshold)
+            self.access("W", "THRESHOLD", MAX_THRESHOLD + 1, resp=_SLVERR)
+            self.access("R", "THRESHOLD", threshold)
+            self.model.threshold = threshold
+            self.block(Header(new_data=True), faint)
+
     def values(self, code: Code, header: Header, payload: NDArray, ending: int) -> NDArray:
         """What goes into the core for this round of a packet that is to decode in round `ending`."""
         if self.top == Top.TX:
@@ -91,15 +109,11 @@ class _Script:
             burst = self.model.send(header, values, last=last)
             bits, flag, fault = burst.bits, header.new_data, burst.fault
         else:
-            result = self.model.receive(header, values, last=last)
-            bits, flag, fault = result.payload, result.ack, result.fault
+            bits, flag, fault = self.receive(self.model, header, values, last)
         fields = {"process": header.process, "code": header.code, "round": header.round}
         note = ", ".join(f"{name} {value}" for name, value in fields.items()) + ", new data" * header.new_data
         if self.top == Top.DECODER:
             fields, flag, note = {}, False, "a frame"
-            if not fault:
-                spec = self.config.spec
-                bits = decode_quantized(spec.code, values[None], spec.llr).message[0]
         verdict = fault.name if fault else ("ACK" if flag else "NACK") if self.top == Top.RX else "answered"
         self.lines.append(f"# {note}: {verdict}")
         self.counters.update(BLOCKS=1, RESULTS=1, FLAGS=flag and not fault, FAULTS=fault != Fault.NONE)
@@ -110,6 +124,18 @@ class _Script:
         during = _user(**fields, flag=flag and self.top == Top.TX)
         answer = _beats(np.packbits(bits, bitorder="little"), self.out_bytes)
         self.stream("O", answer or ["00"], during, _user(**fields, flag=flag, fault=fault), True)
+
+    def receive(self, model: Receiver, header: Header, llrs: NDArray, last: bool) -> tuple[Bits, bool, Fault]:
+        """Return the bits of a block's answer, its ACK and its fault."""
+        (fault, held), llr = model.store(header, llrs, last=last), self.config.spec.llr
+        if fault:
+            return np.zeros(0, np.uint8), False, fault
+        code = model.code_of(header)
+        decoded = decode_quantized(code, held[None], llr, paths=model.paths, threshold=model.threshold)
+        if is_hopeless(code.k, held[None], llr, model.threshold)[0]:
+            self.counters.update(SKIPPED=1)
+        bits = decoded.message if self.top == Top.DECODER else decoded.payload
+        return bits[0], bool(decoded.ack[0]), fault
 
     def stream(self, kind: str, words: list[str], during: int, closing: int, last: bool) -> None:
         self.lines += [f"{kind} {word} 0 {during:04x}" for word in words[:-1]]
@@ -126,8 +152,8 @@ class _Script:
         self.access("R", "FINGERPRINT", code.fingerprint, number)
         self.model.load(number, code)
 
-    def access(self, kind: str, register: str, word: int, index: int = 0) -> None:
-        self.lines.append(f"{kind} {REGISTERS[register].address + 4 * index:02x} {word:08x} 0")
+    def access(self, kind: str, register: str, word: int, index: int = 0, resp: int = 0) -> None:
+        self.lines.append(f"{kind} {REGISTERS[register].address + 4 * index:02x} {word:08x} {resp}")
 
 
 def _user(**fields: int) -> int:

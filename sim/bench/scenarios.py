@@ -5,9 +5,10 @@ from typing import Any
 
 from polarharq.hdl.architectures import config_of
 from polarharq.hdl.compiler.config import Config
-from polarharq.hdl.core.registers import REGISTERS, LoadError, constants
+from polarharq.hdl.core.registers import REGISTERS, LoadError, constants, registers_of
 from polarharq.model import Spec
 from polarharq.model.harq import Header
+from polarharq.model.hopeless import MAX_THRESHOLD, THRESHOLD
 from polarharq.model.settings import Top
 from polarharq.sim.bench.random_codes import Loadable
 from polarharq.sim.bench.scoreboard import Response, Verdict
@@ -16,7 +17,7 @@ from polarharq.sim.bench.traffic import Traffic
 
 FLAWS = ("busy", "foreign", "cut", "flipped", "abandoned")
 """How a load goes wrong."""
-_COUNTERS = ("BLOCKS", "RESULTS", "FLAGS", "FAULTS")
+_COUNTERS = ("BLOCKS", "RESULTS", "FLAGS", "FAULTS", "LISTED", "SKIPPED")
 _WORD, _SLVERR = 0xFFFF_FFFF, Response(resp=2)
 _STATUS = REGISTERS["STATUS"]
 _BUSY = _STATUS.pack(busy=1, loading=0, error=0)
@@ -28,12 +29,10 @@ class Scenarios(Traffic):
     def __init__(self, spec: Spec, top: str, seed: int = 0, library: Sequence[Loadable] = ()) -> None:
         super().__init__(spec, top, seed)
         config = config_of(spec, top)
-        self._library, self._constants = (
-            library,
-            constants(config) if isinstance(config, Config) and top != Top.DECODER else {},
-        )
-        self._listed = spec.core.list > 1 and top == Top.RX
-        self._counters = _COUNTERS + ("LISTED",) * self._listed
+        self._library, self._constants, self._registers = library, {}, {}
+        if isinstance(config, Config) and config.top.has_harq:
+            self._constants, self._registers = constants(config), registers_of(config)
+        self._counters = [name for name in _COUNTERS if name in self._registers]
         self._numbers, self._tickets = range(1, config.codes), config.tickets
 
     def run(self, player: Player) -> Verdict:
@@ -46,8 +45,10 @@ class Scenarios(Traffic):
         episodes = {self.stream: 12, self.stall: 1, self.reset: 1}
         if self.top != Top.DECODER:
             episodes |= {self.registers: 1, self.refusals: 1}
-        if self._listed:
+        if "LIST" in self._registers:
             episodes |= {self.resize: 2}
+        if "THRESHOLD" in self._registers:
+            episodes |= {self.retune: 2, self.borderline: 2}
         if self._library:
             episodes |= {self.load: 3, lambda: self.load(flaw=self.random.choice(FLAWS)): 1}
         stop = self.board.count + blocks
@@ -58,28 +59,46 @@ class Scenarios(Traffic):
         self.mix(blocks or self.random.randint(1, 6 * self._tickets))
         self.board.phase(**self.pauses())
 
-    def install(self, number: int, loadable: Loadable) -> None:
-        """Load a code into an idle core."""
+    def install(self, number: int, loadable: Loadable, error: LoadError = LoadError.NONE) -> None:
+        """Load a code into an idle core. An `error` leaves its number without a code."""
         self._write("LOAD", number)
         for word in loadable.image:
             self._write("DATA", word)
         self._write("COMMIT", 0)
-        self._status(LoadError.NONE)
-        self.codes[number] = loadable.code
-        self.board.change(number, loadable.code)
+        self._status(error)
+        self.codes.pop(number, None)
+        if not error:
+            self.codes[number] = loadable.code
+        self.board.change(number, self.codes.get(number))
         self.board.phase()
 
     def resize(self, paths: int | None = None) -> None:
         """Change the size of the list between two streams, and try a size that the core lacks."""
         most = self.spec.core.list
         self.board.paths = paths or self.random.choice([most, self.random.randint(1, most)])
-        self._write("LIST", self.board.paths)
-        wrong = self.random.choice([0, most + 1, 1 | 1 << self.random.randrange(6, 32)])
-        self.board.access(Access(Kind.WRITE, REGISTERS["LIST"].address, wrong), _SLVERR)
-        self._read("LIST", self.board.paths)
-        self.board.phase()
+        self._set("LIST", self.board.paths, [0, most + 1, 1 | 1 << self.random.randrange(6, 32)])
         self.stream()
         self.seen["resized list"] += 1
+
+    def retune(self, threshold: int | None = None) -> None:
+        """Move the threshold of hopeless blocks between two streams, and try one that is too high."""
+        usual = [0, THRESHOLD, THRESHOLD, MAX_THRESHOLD, self.random.randint(0, MAX_THRESHOLD)]
+        self._set_threshold(self.random.choice(usual) if threshold is None else threshold)
+        self.stream()
+        self.seen["moved threshold"] += 1
+
+    def borderline(self) -> None:
+        """Send a packet whose information just meets the threshold, or lacks the least step of it."""
+        number, before = self.random.choice(list(self.codes)), self.board.threshold
+        round = self.random.randint(1, self.codes[number].rounds)
+        packet, threshold = self.packet_at_a_threshold(number, round)
+        self._set_threshold(threshold)
+        process = self.random.randrange(self.processes)
+        for each in range(1, round + 1):
+            self.send(process, packet, each)
+        self.board.phase(**self.pauses())
+        self._set_threshold(before)
+        self.seen["borderline packet"] += 1
 
     def stall(self) -> None:
         """The sink stops until the core is full. The bus must still answer, and no block may be lost."""
@@ -126,7 +145,7 @@ class Scenarios(Traffic):
         """For a core whose counters were preset to all ones: each must show all its bits, and carry them."""
         self.board.preset = _WORD
         self.registers()
-        for kind in "strong", "random":
+        for kind in "strong", "random", "zero":
             self.send(0, self.packet(kind=kind), 1)
         self.board.send(Header(round=0), self._noise(1), "a bad block")
         self.board.phase()
@@ -137,18 +156,14 @@ class Scenarios(Traffic):
         self.board.phase(cycles=16)
         values: dict[str, Any] = self._constants | {name: name for name in self._counters}
         values["RESIDENT"] = sum(1 << number for number in self.codes)
-        if self._listed:
-            values["LIST"] = self.board.paths
+        settings = {"LIST": self.board.paths, "THRESHOLD": self.board.threshold}
+        values |= {name: value for name, value in settings.items() if name in self._registers}
         expected = {REGISTERS[name].address: Response(value, _WORD) for name, value in values.items()}
         expected[_STATUS.address] = Response(0, _WORD ^ _STATUS.pack(busy=0, loading=0, error=7))
         for number in range(REGISTERS["FINGERPRINT"].count):
             fingerprint = self.codes[number].fingerprint if number in self.codes else 0
             expected[REGISTERS["FINGERPRINT"].address + 4 * number] = Response(fingerprint, _WORD)
-        writable = {
-            register.address
-            for register in REGISTERS.values()
-            if register.writable and (self._listed or not register.listed)
-        }
+        writable = {register.address for register in self._registers.values() if register.writable}
         for address in self.random.sample(range(0, 256, 4), 64):
             self.board.access(Access(Kind.READ, address, joined=self._coin()), expected.get(address, _SLVERR))
             if address not in writable and self.random.random() < 0.3:
@@ -197,6 +212,17 @@ class Scenarios(Traffic):
         self.changing = None
         self.board.phase(cycles=16)
         self.seen[f"load {error.name}"] += 1
+
+    def _set(self, name: str, value: int, refused: Sequence[int]) -> None:
+        """Write a setting of an idle core, and then one of the values that it must refuse."""
+        self._write(name, value)
+        self.board.access(Access(Kind.WRITE, REGISTERS[name].address, self.random.choice(refused)), _SLVERR)
+        self._read(name, value)
+        self.board.phase()
+
+    def _set_threshold(self, threshold: int) -> None:
+        self.board.threshold = threshold
+        self._set("THRESHOLD", threshold, [MAX_THRESHOLD + 1, 1 | 1 << self.random.randrange(9, 32)])
 
     def _begin(self, number: int, image: list[int], delay: int) -> None:
         self.changing = number

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from polarharq.model import Bits, Code, Spec, encode
 from polarharq.model.harq import Header, beats
+from polarharq.model.hopeless import MAX_THRESHOLD, information_table
 from polarharq.model.settings import Top
 from polarharq.sim.bench.scoreboard import Scoreboard
 
@@ -71,6 +72,23 @@ class Traffic:
             coded = encode(code.with_rnti(rnti), payload[None])[0]
             rnti ^= int(self._rntis.random() < 0.1) << int(self._rntis.integers(16))  # meant for another
         return Packet(f"frame {self._count}", number, code, payload, coded, kind, snr, given, rnti)
+
+    def packet_at_a_threshold(self, number: int, round: int) -> tuple[Packet, int]:
+        """Return a packet, and the threshold that its information by `round` meets, or misses, most narrowly.
+
+        Its LLRs have the right signs, so that the verdict shows which it is.
+        """
+        packet, llr = self.packet(number, "strong", np.zeros(0)), self.spec.llr
+        k, symbols = packet.code.k, sum(packet.code.lengths[:round])
+        tries = min(8 * k, 1024)
+        largest = self._rng.integers(1, min(llr.channel_limit, 6 << llr.fraction_bits) + 1, (tries, 1))
+        magnitudes = self._rng.integers(0, largest + 1, (tries, len(packet.coded)))
+        information = information_table(llr)[magnitudes[:, :symbols]].sum(axis=1)
+        lacks = self.random.random() < 0.5
+        thresholds = (information // k + lacks).clip(0, MAX_THRESHOLD)
+        best = abs(information - k * thresholds).argmin()
+        llrs = np.where(packet.coded, -magnitudes[best], magnitudes[best]).astype(np.int8)
+        return replace(packet, given=llrs), int(thresholds[best])
 
     def send(self, process: int, packet: Packet, round: int, new_data: bool | None = None) -> None:
         """Send a whole round. By default, a packet's first block is flagged as new data."""

@@ -2,6 +2,8 @@
 
 import argparse
 import dataclasses
+import re
+from itertools import filterfalse
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -14,13 +16,18 @@ from polarharq.boards import Connection, protocol
 from polarharq.cli import design
 
 FIXTURES = Path(__file__).parent / "fixtures"
+# Facts that a better test has replaced. These are hashes of images without the fields that fuse leaves, which
+# no release since 0.1.0 can make. They stood for "a core of 0.1.0 takes today's images", and
+# test_old_cores.py shows that on the core itself. The hashes of the images as they are still count.
+SUPERSEDED = re.compile(r"\w+ [rt]x: the image of .* has \d+ words, and SHA-256 \w+")
 
 
 def broken(survey):
     files = list(FIXTURES.glob(f"*/{survey}.txt"))
     assert files
     today = set(SURVEYS[survey]())
-    return [line for file in files for line in breaks(file.read_text(encoding="utf-8").splitlines(), today)]
+    releases = (filterfalse(SUPERSEDED.fullmatch, f.read_text(encoding="utf-8").splitlines()) for f in files)
+    return [line for facts in releases for line in breaks(list(facts), today)]
 
 
 @pytest.mark.parametrize("survey", SURVEYS)

@@ -6,7 +6,6 @@ import struct
 import tempfile
 from collections.abc import Iterator
 from typing import Any
-from unittest import mock
 
 from amaranth.lib import data
 
@@ -96,10 +95,7 @@ def _digest(words: list[int]) -> str:
 
 
 def images() -> Iterator[str]:
-    """A core in the field must read an image as it reads the one that its release would have made.
-
-    Release 0.1 ignores the fields that fuse leaves, so each image is also given without them.
-    """
+    """The signatures that cores in the field hold, and the images that they were shown to take."""
     for name, spec, k, first in ("table1", load_spec("table1"), 100, 128), ("odd", make_spec(ODD), 17, 23):
         codes = {"its own code": spec.code}
         for scheme in "pcp", "extension":
@@ -108,8 +104,5 @@ def images() -> Iterator[str]:
         for top in "rx", "tx":
             for what, code in codes.items():
                 words = hdl.code_image(spec, code, top)
-                with mock.patch("polarharq.hdl.compiler.receiving.fuse"):
-                    digest = _digest(hdl.code_image(spec, code, top))
                 yield f"{name} {top}: its signature is {words[0]:08x}"
-                yield f"{name} {top}: the image of {what} has {len(words)} words, and SHA-256 {digest}"
                 yield f"{name} {top}: with fused leaves, the image of {what} has SHA-256 {_digest(words)}"
