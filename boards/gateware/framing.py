@@ -1,6 +1,6 @@
 """Frames on the chip: one buffer that checks a request before use, and one that can repeat a reply."""
 
-from amaranth import Module, Mux, Signal
+from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.crc.catalog import CRC16_GENIBUS
 from amaranth.lib.wiring import In, Out
@@ -78,12 +78,28 @@ class ReplyBuffer(wiring.Component):
         end = Signal.like(address)
         buffer = Ram.add(m, "buffer", 8, self._capacity)
         buffer.write(m, address, self.i.p.data, self.i.valid & self.i.ready)
-        stored = buffer.read(m, address)
-        byte = Signal(8)
-        escaped = Signal()
-        m.d.comb += crc.data.eq(byte)
-        # What is left of the frame: 3 while the packet goes out, then the bytes of the check.
-        part = Signal(2)
+        playing, stored = Signal(), PACKET.create()
+        ended = play(m, buffer, end, playing, stored)
+        m.d.comb += crc.data.eq(stored.p.data)
+
+        # While `sending`, `byte` goes out, after an escape if it needs one.
+        byte, sending, escaped = Signal(8), Signal(), Signal()
+        escape = ((byte == FLAG) | (byte == ESCAPE)) & ~escaped
+        sent = sending & self.o.ready & ~escape
+        m.d.comb += self.o.valid.eq(sending)
+        m.d.comb += self.o.payload.eq(Mux(escape, ESCAPE, byte ^ Mux(escaped, FLIP, 0)))
+        with m.If(sending & self.o.ready):
+            m.d.sync += escaped.eq(escape)
+
+        def send(value: Value, then: str) -> None:
+            m.d.comb += [byte.eq(value), sending.eq(1)]
+            with m.If(sent):
+                m.next = then
+
+        def send_flag(then: str) -> None:
+            m.d.comb += [self.o.valid.eq(1), self.o.payload.eq(FLAG), crc.start.eq(1)]
+            with m.If(self.o.ready):
+                m.next = then
 
         with m.FSM():
             with m.State("STORE"):  # Take a reply.
@@ -91,34 +107,19 @@ class ReplyBuffer(wiring.Component):
                 with m.If(self.i.valid):
                     m.d.sync += [address.eq(address + 1), end.eq(address)]
                 with m.If(self.i.valid & self.i.p.last | self.repeat):
-                    m.d.sync += [address.eq(0), part.eq(3)]
-                    m.next = "FLAG"
-            with m.State("FLAG"):  # Open or close the frame.
-                m.d.comb += [self.o.valid.eq(1), self.o.payload.eq(FLAG), crc.start.eq(1)]
-                with m.If(self.o.ready & (part == 0)):
-                    m.next = "STORE"
-                with m.Elif(self.o.ready):
-                    m.next = "FETCH"
-            with m.State("FETCH"):  # Wait for the memory and the CRC.
-                m.next = "PICK"
-            with m.State("PICK"):  # Choose the next byte.
-                m.d.sync += byte.eq(Mux(part == 3, stored, Mux(part == 2, crc.crc[8:], crc.crc[:8])))
-                m.d.sync += escaped.eq(0)
-                with m.If(part == 0):
-                    m.next = "FLAG"
-                with m.Else():
-                    m.next = "SEND"
-            with m.State("SEND"):  # Send it, after an escape if it needs one.
-                escape = ((byte == FLAG) | (byte == ESCAPE)) & ~escaped
-                m.d.comb += self.o.valid.eq(1)
-                m.d.comb += self.o.payload.eq(Mux(escape, ESCAPE, byte ^ Mux(escaped, FLIP, 0)))
-                with m.If(self.o.ready & escape):
-                    m.d.sync += escaped.eq(1)
-                with m.Elif(self.o.ready):
-                    m.d.comb += crc.valid.eq(part == 3)
-                    with m.If((part == 3) & (address != end)):
-                        m.d.sync += address.eq(address + 1)
-                    with m.Else():
-                        m.d.sync += [address.eq(0), part.eq(part - 1)]
-                    m.next = "FETCH"
+                    m.d.sync += address.eq(0)
+                    m.next = "OPEN"
+            with m.State("OPEN"):
+                send_flag("PACKET")
+            with m.State("PACKET"):
+                m.d.comb += [playing.eq(1), byte.eq(stored.p.data), sending.eq(stored.valid)]
+                m.d.comb += [stored.ready.eq(sent), crc.valid.eq(sent)]
+                with m.If(ended):
+                    m.next = "CRC_HIGH"
+            with m.State("CRC_HIGH"):
+                send(crc.crc[8:], "CRC_LOW")
+            with m.State("CRC_LOW"):
+                send(crc.crc[:8], "CLOSE")
+            with m.State("CLOSE"):
+                send_flag("STORE")
         return m

@@ -1,3 +1,5 @@
+import random
+
 import pytest
 from amaranth.lib.crc.catalog import CRC16_GENIBUS
 from amaranth.sim import Simulator
@@ -5,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from polarharq.boards import Identity
+from polarharq.boards.gateware.framing import ReplyBuffer
 from polarharq.boards.gateware.uart import Uart
 from polarharq.boards.protocol import ESCAPE, FLAG, FLIP, frame, unframe
 from polarharq.model import InputError
@@ -31,6 +34,36 @@ def test_frames_hide_their_flags_and_come_back(packet):
     assert FLAG not in inner
     assert unframe(inner) == packet
     assert unframe(inner + b"\0") is None
+
+
+def test_the_chip_frames_a_reply_as_the_host_does_and_repeats_it():
+    escaped_checks = [packet for packet in (bytes([n, 2]) for n in range(256)) if len(frame(packet)) > 6]
+    packets = [bytes([FLAG, 1, ESCAPE, ESCAPE]), b"\x05", *escaped_checks]
+    replies, stalls = ReplyBuffer(longest_body=3), random.Random(0)
+
+    async def bench(ctx):
+        for packet in packets:
+            for place, byte in enumerate(packet, 1):
+                ctx.set(replies.i.payload, {"data": byte, "last": place == len(packet)})
+                ctx.set(replies.i.valid, 1)
+                await ctx.tick().until(replies.i.ready)
+            ctx.set(replies.i.valid, 0)
+            for repeat in 1, 0:
+                wire = bytearray()
+                for _ in range(200):
+                    ctx.set(replies.o.ready, ready := stalls.random() < 0.5)
+                    if ready and ctx.get(replies.o.valid):
+                        wire.append(ctx.get(replies.o.payload))
+                    await ctx.tick()
+                assert wire == frame(packet)
+                ctx.set(replies.repeat, repeat)
+                await ctx.tick()
+                ctx.set(replies.repeat, 0)
+
+    simulator = Simulator(replies)
+    simulator.add_clock(1e-6)
+    simulator.add_testbench(bench)
+    simulator.run()
 
 
 def test_identity_of_version_1_is_still_read():
