@@ -3,6 +3,7 @@
 import argparse
 import json
 import logging
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
 from polarharq.cli.arguments import add_spec, refuse_overwriting
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from polarharq.model import Code, Spec
 
 _DOUBTFUL_CHANCE = 1e-3  # of a false ACK
+_SHORT_MESSAGE = 32  # bits, below which a lucky block is often decoded from too little information
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +29,11 @@ def run(args: argparse.Namespace) -> int:
     spec = load_spec(args.spec)
     if args.output:
         save_code(spec, args.output)
-    print(json.dumps(spec_to_json(spec)) if args.json else "\n\n".join([_summary(spec), *_list(spec)]))
+    print(
+        json.dumps(spec_to_json(spec))
+        if args.json
+        else "\n\n".join([_summary(spec), *_list(spec), *_hopeless(spec)])
+    )
     _warn_of_false_acks(spec)
     return 0
 
@@ -52,10 +58,31 @@ def _list(spec: "Spec") -> list[str]:
     if not crc.width:
         return [f"There is no CRC, so every block takes the list of {paths}, and its best path wins."]
     which = "A block that SC fails on" if spec.code.trusts_crc else "Every block"
+    unless = ",\nunless it is hopeless" if spec.core.skip_hopeless else ""
     return [
         f"{which} takes a list of {paths}. If the list fails, the chance of a false ACK is\n"
         f"about {crc.false_ack_chance(paths):.1e}, against {crc.false_ack_chance(1):.1e} with SC alone. "
-        "Each round that fails adds it to the packets lost."
+        f"Each round that fails adds it to the packets lost{unless}."
+    ]
+
+
+def _hopeless(spec: "Spec") -> list[str]:
+    if not spec.core.skip_hopeless:
+        return []
+    from polarharq.model.hopeless import BIT, THRESHOLD
+    from polarharq.sim.report.bounds import esn0_for
+
+    if spec.code.k < _SHORT_MESSAGE:
+        logging.getLogger(__name__).warning(
+            "with only %d message bits, skip_hopeless refuses blocks that could be decoded, at an FER above "
+            "a few percent and on fading: simulate the throughput with the key and without",
+            spec.code.k,
+        )
+    bits = spec.code.k * THRESHOLD / BIT
+    points = " / ".join(f"{esn0_for(bits / total):.1f}" for total in accumulate(spec.code.lengths))
+    return [
+        f"A block is hopeless if its LLRs hold under {bits:.1f} bits: it gets a NACK, never a false ACK.\n"
+        f"With BPSK on AWGN, that is most blocks below an Es/N0 of {points} dB, round by round."
     ]
 
 
@@ -66,11 +93,12 @@ def _warn_of_false_acks(spec: "Spec") -> None:
     chance = crc.false_ack_chance(paths)
     if paths > 1 and crc.width and spec.code.scheme not in NR_SCHEMES and chance > _DOUBTFUL_CHANCE:
         logging.getLogger(__name__).warning(
-            "with %s and a list of %d, about 1 in %.0f failed blocks gets a false ACK: "
+            "with %s and a list of %d, about 1 in %.0f failed blocks%s gets a false ACK: "
             "choose a longer CRC or a shorter list",
             crc.name,
             paths,
             1 / chance,
+            " that are not hopeless" if spec.core.skip_hopeless else "",
         )
 
 
@@ -100,22 +128,26 @@ def _chain(spec: "Spec") -> str:
 
 
 def _rounds(code: "Code") -> str:
+    from polarharq.model.files.tabulate import text_table
+
     rows: list[list[object]] = [["round", "length", "sent so far", "rate", "payload rate", "design Es/N0"]]
     for index, (rate, snr) in enumerate(zip(code.rates, code.design_snr_db, strict=True)):
         total = sum(code.lengths[: index + 1])
         rates = [f"{rate} = {float(rate):.4f}", f"{code.payload_bits / total:.4f}"]
         rows.append([index + 1, code.lengths[index], total, *rates, "-" if snr is None else f"{snr:.2f} dB"])
-    return _table(rows)
+    return text_table(rows)
 
 
 def _levels(code: "Code") -> str:
+    from polarharq.model.files.tabulate import text_table
+
     rounds = [f"round {number}" for number in range(1, code.rounds + 1)]
     unsent = "shortened" if any(level.zeros for level in code.levels) else "punctured"
     rows: list[list[object]] = [["level", "mother length", unsent, *rounds]]
     for index, level in enumerate(code.levels):
         sizes = ["-"] * index + [len(inputs) for inputs in level.information_sets]
         rows.append([index + 1, level.mother_length, len(level.zeros or level.punctured), *sizes])
-    return "Sizes of the information sets:\n" + _table(rows)
+    return "Sizes of the information sets:\n" + text_table(rows)
 
 
 def _remarks(code: "Code") -> list[str]:
@@ -131,8 +163,3 @@ def _remarks(code: "Code") -> list[str]:
         if lost := lost_inputs(code, number):
             lines.append(f"Round {number} fails without any noise: {lost} of its inputs have zero capacity.")
     return ["\n".join(lines)]
-
-
-def _table(rows: list[list[object]]) -> str:
-    widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(f"{cell:>{w}}" for cell, w in zip(row, widths, strict=True)) for row in rows)

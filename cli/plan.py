@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rounds", type=parse_count, required=True, metavar="K", help="the most that a packet may take")
     add("--max-loss", type=float, default=1e-3, metavar="P", help="the share of packets lost (default: 1e-3)")
     add("--list", type=parse_count, default=1, metavar="L", help="plan for cores with a list of L paths")
+    add("--skip-hopeless", action="store_true", help="plan for cores with the key skip_hopeless")
     add("--scheme", metavar="S", help="take pcp or extension, not the better one")
     add("--crc", metavar="NAME", help="take this CRC, such as crc16, not the best one")
     add_medium(parser)
@@ -41,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
         check_output(args.output, (".toml",))
     if args.plot:
         check_plot_path(args.plot)
-    names = "esn0", "rounds", "max_loss", "scheme", "crc", "seed", "workers", "scheduler"
+    names = "esn0", "rounds", "max_loss", "skip_hopeless", "scheme", "crc", "seed", "workers", "scheduler"
     options = {name: getattr(args, name) for name in names}
     made = plan(args.payload, list_size=args.list, **options, **medium(args), progress=True)
     if args.output:

@@ -1,4 +1,4 @@
-"""Draw saved results together: files of simulate and run, or one of compare."""
+"""Draw saved results together: files of simulate and run, and plain curves; or one file of compare."""
 
 import argparse
 from pathlib import Path
@@ -6,37 +6,43 @@ from pathlib import Path
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("results", nargs="+", metavar="RESULTS", help="a .csv or .json file")
+    add(
+        "results",
+        nargs="+",
+        metavar="RESULTS",
+        help="a .csv or .json file; a plain curve starts as ebn0_db,fer",
+    )
     add("-o", "--output", required=True, metavar="PICTURE", help="a .png, .svg or .pdf file")
     add("--label", action="append", metavar="TEXT", help="once for each file (default: its name)")
     add("--decoder", action="append", metavar="D", help="draw only this decoder; repeatable")
     add("--round", type=int, action="append", metavar="R", help="draw only this round; repeatable")
-    add("--axis", metavar="A", help="esn0 or ebn0 (default: what the first file swept)")
+    add("--axis", metavar="A", help="esn0 or ebn0 (default: a plain curve's, or else the first file's)")
 
 
 def run(args: argparse.Namespace) -> int:
     from polarharq.model import InputError
     from polarharq.model.values import located
-    from polarharq.sim import load_comparison, load_results, plot
+    from polarharq.sim import load_comparison, load_curve, load_results, plot
     from polarharq.sim.report import comparison
     from polarharq.sim.report.plots import check_plot_path
-    from polarharq.sim.report.rowfile import read_any
+    from polarharq.sim.report.rowfile import read_rows
 
     check_plot_path(args.output)
-    paths = args.results
+    paths, formats = args.results, {}
     for path in paths:
         with located(path):
-            compares = read_any(path).get("format") == comparison.FORMAT
-        if compares and (paths[1:] or args.label or args.decoder or args.round or args.axis):
+            formats[path] = read_rows(path).format
+        options = args.label or args.decoder or args.round or args.axis
+        if formats[path] == comparison.FORMAT and (paths[1:] or options):
             raise InputError(f"{path}: a file of compare is drawn alone, and without options")
-    if compares:
+    if formats[path] == comparison.FORMAT:
         load_comparison(path).plot(args.output)
     else:
         stems = [Path(path).stem for path in paths]
         labels = args.label or (
             None if len(paths) == 1 else stems if len(set(stems)) == len(paths) else paths
         )
-        runs = [load_results(path) for path in paths]
+        runs = [load_results(path) if formats[path] else load_curve(path) for path in paths]
         plot(runs, args.output, labels=labels, decoders=args.decoder, rounds=args.round, axis=args.axis)
     print(f"{args.output}: drawn from {', '.join(paths)}")
     return 0

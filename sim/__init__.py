@@ -10,11 +10,13 @@ from polarharq.sim.report.comparison_file import load_comparison
 from polarharq.sim.report.counts import Counts, Setup
 from polarharq.sim.report.curves import plot
 from polarharq.sim.report.loss import Loss
+from polarharq.sim.report.reference import Curve, load_curve
 from polarharq.sim.report.results import Results, load_results
 
 __all__ = [
     "Comparison",
     "Counts",
+    "Curve",
     "Interrupted",
     "Loss",
     "Plan",
@@ -23,6 +25,7 @@ __all__ = [
     "compare",
     "decode_fast",
     "load_comparison",
+    "load_curve",
     "load_results",
     "plan",
     "plot",

@@ -1,19 +1,12 @@
 """Markdown tables, and the regions of the manual's pages that a make target writes."""
 
-from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 from polarharq.model import InputError, atomic_write
+from polarharq.model.files.tabulate import markdown_table
 
 DOCS = Path(__file__).parents[1] / "docs"
-
-
-def table(
-    headings: Sequence[object], rows: Iterable[Sequence[object]], left: Collection[int] | None = None
-) -> str:
-    """Return a table whose columns `left` (by default all) are flush left, and the others flush right."""
-    rules = ["---" if left is None or place in left else "--:" for place in range(len(headings))]
-    return "\n".join(f"| {' | '.join(map(str, cells))} |" for cells in [headings, rules, *rows])
+table = markdown_table
 
 
 def read_table(text: str) -> list[dict[str, str]]:

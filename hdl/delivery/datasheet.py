@@ -1,6 +1,6 @@
 """The datasheet of a delivery: the facts of one configuration, in Markdown."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from math import ceil
 
@@ -17,6 +17,7 @@ from polarharq.hdl.core.registers import REGISTERS, LoadError, constants, regist
 from polarharq.hdl.delivery.description import TITLES, bit_ranges, describe_code, overtakes, packing, settings
 from polarharq.hdl.delivery.export import Export
 from polarharq.hdl.delivery.memories import LARGEST_ECP5, memories
+from polarharq.model.files.tabulate import markdown_table
 from polarharq.model.spec import Spec
 
 
@@ -38,7 +39,9 @@ def register_table(configs: Sequence[Config] = ()) -> str:
                 *(f"{known[name]:#010x}" if name in known else "" for known in values),
             ]
         )
-    return _table(["offset", "register", "access", "fields", "meaning", *(g.top for g in configs)], rows)
+    return markdown_table(
+        ["offset", "register", "access", "fields", "meaning", *(g.top for g in configs)], rows
+    )
 
 
 def datasheet_parts(cores: Mapping[str, Export], codes: Sequence[Spec], prefix: str) -> dict[str, object]:
@@ -57,12 +60,14 @@ def datasheet_parts(cores: Mapping[str, Export], codes: Sequence[Spec], prefix: 
         for number, (length, rate) in enumerate(zip(code.lengths, code.rates, strict=True), 1)
     ]
     return {
-        "codes": _table(
+        "codes": markdown_table(
             [f"`{prefix}_codes[]`", "name", "code"],
             ([index, f"`{spec.name}`", describe_code(spec.code)] for index, spec in enumerate(codes)),
         ),
         "payload_beats": ceil(code.payload_bits / rx["m_axis_tdata"]),
-        "rounds": _table(["round", "coded bits", "beats of bits", "beats of LLRs", "rate so far"], rounds),
+        "rounds": markdown_table(
+            ["round", "coded bits", "beats of bits", "beats of LLRs", "rate so far"], rounds
+        ),
         "cores": "\n\n".join(map(_core, cores.values())),
         "registers": register_table([configure(codes[0], top) for top in ("tx", "rx")]),
         "errors": ", ".join(f"{error.value} {error.name}" for error in LoadError),
@@ -87,7 +92,7 @@ def _core(core: Export) -> str:
         names |= {name: f"rows of the {name} table" for name in table_layouts(config) if name != "rounds"}
         needs, limits = asdict(compile_code(config.spec.code, config).needs), asdict(config.limits)
         rows = ([text, needs[name], limits[name]] for name, text in names.items())
-        text += "\n\n" + _table(["limit on a loaded code", "code 0 needs", "the core has"], rows)
+        text += "\n\n" + markdown_table(["limit on a loaded code", "code 0 needs", "the core has"], rows)
     return text
 
 
@@ -100,7 +105,7 @@ def _timing(config: Config) -> str:
         f"{'processes' if harq else 'blocks'} for the full rate",
     ]
     rows = ([n, f"{each.sustained:g}", each.latency, each.processes] for n, each in enumerate(counts, 1))
-    text = _table(titles, rows)
+    text = markdown_table(titles, rows)
     needed = max(each.processes for each in counts)
     if harq and needed > config.processes:
         text += f"\n\nThis core has processes = {config.processes}. " + (
@@ -113,7 +118,3 @@ def _timing(config: Config) -> str:
             "\n\nThese are for blocks that need no list. `cosim` measures those that do, and a whole link."
         )
     return text
-
-
-def _table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in [titles, ["---"] * len(titles), *rows])

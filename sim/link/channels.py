@@ -14,7 +14,7 @@ from polarharq.model.polar import Bits
 from polarharq.sim.kernels.batch import zeros
 from polarharq.sim.kernels.modem import send_binary, send_qam
 from polarharq.sim.kernels.noise import fill_normal
-from polarharq.sim.report.axes import MAX_PROBABILITY, Medium
+from polarharq.sim.report.axes import Fading, Medium, Noise
 
 # Stands for an infinite LLR, which g would turn into NaN after a wrong guess.
 CERTAIN = 1000.0
@@ -28,7 +28,7 @@ class Channel:
     """
 
     def __init__(self, medium: Medium, lengths: Sequence[int], frames: int) -> None:
-        self._medium, bits = medium, medium.bits
+        self._medium, self._kind, bits = medium, medium.kind, medium.bits
         self._ends = list(accumulate(lengths))
         self._llrs = zeros(self._ends[-1] + self._ends[-1] % 2, frames, f32)
         spans = medium.spans(lengths)
@@ -59,10 +59,10 @@ class Channel:
         medium, rows = self._medium, self._noise_ends[rounds - 1]
         fill_normal(keys[0], first, len(self._noise) // 2, self._noise[: rows + rows % 2])
         llrs = self._llrs[: self._ends[rounds - 1]]
-        if medium.channel in MAX_PROBABILITY:
+        if not self._kind.has_snr:
             hit = (llrs < f32(ndtri(point))).view(np.int8)
             signs = 1 - 2 * coded[:rows].view(np.int8)
-            if medium.channel == "bec":
+            if self._kind.noise is Noise.ERASURES:
                 return np.multiply(signs * (1 - hit), f32(CERTAIN), out=llrs)
             magnitude = math.log1p(-point) - math.log(point) if point else CERTAIN
             return np.multiply(signs * (1 - 2 * hit), f32(magnitude), out=llrs)
@@ -79,7 +79,7 @@ class Channel:
 
     def _gains(self, key: np.uint64, first: int) -> NDArray[f32]:
         """Power gains [gains, frames] of mean 1."""
-        if self._medium.channel == "awgn":
+        if self._kind.fading is Fading.NONE:
             return self._no_fading
         fill_normal(key, first, len(self._taps) // 2, self._taps)
         return (self._taps[::2] ** 2 + self._taps[1::2] ** 2) / 2

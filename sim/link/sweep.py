@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from polarharq.model import Code, InputError, Spec
@@ -13,7 +14,7 @@ from polarharq.sim.link.chain import Point
 from polarharq.sim.link.pool import Job, Tally, open_pool
 from polarharq.sim.link.progress import progress_bar
 from polarharq.sim.report.axes import Values, check_points
-from polarharq.sim.report.counts import COUNTERS, Counts, Setup
+from polarharq.sim.report.counts import COUNTERS, Counts, Setup, is_fixed_point
 from polarharq.sim.report.results import Results, check_results_path, load_results
 from polarharq.sim.report.rowfile import keep_earlier
 
@@ -90,6 +91,8 @@ def simulate(
     if isinstance(decoders, _OwnDecoder):
         decoders = core_decoder(spec.core.list)
     names = tuple(dict.fromkeys(map(str, listed(decoders))))
+    if not any(map(is_fixed_point, names)):
+        setup = replace(setup, hopeless_threshold=0)
     points = _points(setup, values, names, rounds)
     tallies = [Tally(point, errors, max_frames) for point in points]
     if output is not None:

@@ -10,7 +10,6 @@ from polarharq.sim.link.chain import Link
 from polarharq.sim.link.losses import GROUPS, decoder_names, measure_losses
 from polarharq.sim.link.pool import Job, Tally, open_pool
 from polarharq.sim.link.progress import progress_bar
-from polarharq.sim.report.axes import MAX_PROBABILITY
 from polarharq.sim.report.comparison import Comparison
 from polarharq.sim.report.counts import Setup
 from polarharq.sim.report.loss import MAX_LOSS_DB, frames_a_point
@@ -37,7 +36,8 @@ def compare(
     """Measure every combination of the widths in which the internal bits are at least the channel bits.
 
     Each point has `errors` / `fer` frames. The channel and the modulation are as in `simulate`. If the spec
-    has a list, `fixed-list:L` is measured against `list:L`.
+    has a list, `fixed-list:L` is measured against `list:L`. With `skip_hopeless`, the formats skip and the
+    reference does not.
     """
     spec, seed, errors = as_spec(spec), count("seed", seed, 0), count("errors", errors, GROUPS, 10**6)
     given = {"channel_bits": channel_bits, "internal_bits": internal_bits, "fraction_bits": fraction_bits}
@@ -60,7 +60,7 @@ def compare(
         errors=errors,
         max_frames=frames_a_point(errors, fer),
     )
-    if setup.channel in MAX_PROBABILITY:
+    if not setup.medium.kind.has_snr:
         raise InputError(f"a loss is measured in dB, which the channel {channel} does not have")
     names = decoder_names(formats, spec.core.list)
     link, losses, frames = Link(spec, setup.medium, seed), [], 0

@@ -16,13 +16,17 @@ from scipy.special import betainc, betaincinv, expit, logit, ndtri
 from polarharq.model import Crc, Indices
 from polarharq.model.code import covering_length
 from polarharq.model.construction.reliability import METHODS, Floats
+from polarharq.model.hopeless import BIT
 from polarharq.sim.report import bounds
-from polarharq.sim.report.axes import Medium
+from polarharq.sim.report.axes import Fading, Medium
 from polarharq.sim.report.results import Results
 
 _WATERFALL = 0.3  # the FER around which a round before the last decides the throughput
 _TOTALS_AN_OCTAVE = 8
 _FEWEST_EVENTS = 10
+# The information that LLRs show by their magnitudes varies less with the noise than that which they carry.
+# For BPSK from −4 to 2 dB, the ratio of the two variances is 0.15 to 0.19.
+_VARIANCE_SHOWN = 0.18
 
 
 def _beta(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -57,7 +61,7 @@ def _needs(k: int, longest: int, fer: float) -> tuple[Floats, Floats]:
 class Forecast:
     """For one scheme, at the ascending Es/N0 `points`, with a last round that is to fail about `loss`.
 
-    `longest` is the most coded bits that a packet may be given.
+    `longest` is the most coded bits that a packet may be given. `threshold` is that of `model.hopeless`.
     """
 
     def __init__(
@@ -69,9 +73,10 @@ class Forecast:
         points: Sequence[float],
         paths: int,
         loss: float,
+        threshold: int = 0,
     ) -> None:
         self.payload, self.rounds, self.longest = payload, rounds, longest
-        self.medium, self.paths = medium, paths
+        self.medium, self.paths, self._threshold = medium, paths, threshold
         self._fers = [_WATERFALL] * (rounds - 1) + [loss]
         self._moments = np.array([bounds.moments(medium, point) for point in points]).T[..., None, None]
         self._corrections, self._false_acks = np.zeros(rounds), 1.0
@@ -79,9 +84,8 @@ class Forecast:
     def __call__(self, crc: Crc, symbols: Indices) -> tuple[Floats, Floats]:
         """Return the mean throughput and the highest loss [codes] for rounds of `symbols` [codes, rounds]."""
         failed = np.minimum.accumulate(self._failures(crc, symbols, self._corrections), axis=-1)
-        lost = failed[..., -1] + self._false_acks * crc.false_ack_chance(self.paths) * failed[..., :-1].sum(
-            -1
-        )
+        tries = (failed - self._hopeless(crc, symbols)).clip(0)[..., :-1].sum(axis=-1)
+        lost = failed[..., -1] + self._false_acks * crc.false_ack_chance(self.paths) * tries
         sent = symbols[:, 0] + (symbols[:, 1:] * failed[..., :-1]).sum(axis=-1)
         return (self.payload * (1 - lost).clip(0) / sent).mean(axis=0), lost.max(axis=0)
 
@@ -92,7 +96,8 @@ class Forecast:
         frames, sent, delivered = np.array(counts).T.reshape(3, self.rounds, -1)  # each [rounds, points]
         failed = np.vstack([sent[1:], sent[-1:] - delivered[-1:]])
         false_acks = (sent - delivered - failed).sum()
-        expected = failed[:-1].sum() * crc.false_ack_chance(self.paths)
+        tries = (failed - frames * self._hopeless(crc, symbols)[:, 0].T).clip(0)[:-1].sum()
+        expected = tries * crc.false_ack_chance(self.paths)
         self._false_acks = (false_acks + _FEWEST_EVENTS) / (expected + _FEWEST_EVENTS)
 
         def fit(index: int, points: slice, target: float) -> float:
@@ -114,16 +119,25 @@ class Forecast:
 
     def _failures(self, crc: Crc, symbols: Indices, corrections: Floats) -> Floats:
         """Return the FER [points, codes, rounds]."""
-        medium, (mean, noise, fading) = self.medium, self._moments
-        totals, k = symbols.cumsum(axis=1), self.payload + crc.width
+        k, needs = self.payload + crc.width, []
+        for bits, fer in zip(symbols.cumsum(axis=1).T * self.medium.bits, self._fers, strict=True):
+            known, logits = _needs(k, self.longest, fer)
+            needs.append(np.interp(np.log(bits), np.log(known), logits))
+        return betainc(*self._information(symbols, 1), expit(np.stack(needs, axis=1) + corrections))
+
+    def _hopeless(self, crc: Crc, symbols: Indices) -> Floats:
+        """Return the share [points, codes, rounds] of the blocks that get a NACK unchecked."""
+        needed = (self.payload + crc.width) * self._threshold / BIT
+        bits = symbols.cumsum(axis=1) * self.medium.bits
+        return betainc(*self._information(symbols, _VARIANCE_SHOWN), needed / bits)
+
+    def _information(self, symbols: Indices, noise_share: float) -> tuple[Floats, Floats]:
+        """Return the Beta distribution [points, codes, rounds] of the information so far, a coded bit."""
+        medium, (mean, noise, fading), totals = self.medium, self._moments, symbols.cumsum(axis=1)
         if medium.coherence:
             whole, rest = np.divmod(symbols, medium.coherence)
             squares = (whole * medium.coherence**2 + rest**2).cumsum(axis=1)
         else:
-            squares = (symbols**2).cumsum(axis=1) if medium.channel == "rayleigh-round" else totals**2
-        bits, needs = totals * medium.bits, []
-        for own, fer in zip(bits.T, self._fers, strict=True):
-            known, logits = _needs(k, self.longest, fer)
-            needs.append(np.interp(np.log(own), np.log(known), logits))
-        shape = _beta(mean / medium.bits, (totals * noise + squares * fading) / bits**2)
-        return betainc(*shape, expit(np.stack(needs, axis=1) + corrections))
+            squares = (symbols**2).cumsum(axis=1) if medium.kind.fading is Fading.ROUND else totals**2
+        variance = totals * noise * noise_share + squares * fading
+        return _beta(mean / medium.bits, variance / (totals * medium.bits) ** 2)

@@ -1,6 +1,7 @@
 """The outcome of `plan`: a spec, and how it did beside the usual rates."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import fmean
@@ -16,11 +17,15 @@ from polarharq.sim.report.table import format_table
 
 @dataclass(frozen=True)
 class Trial:
-    """A spec, as the text of its file too, and its simulation with the cores' decoder."""
+    """A spec, as the text of its file too, and its simulation with the cores' decoder.
+
+    `watched` are the points that got enough frames to measure the loss.
+    """
 
     text: str
     spec: Spec
     results: Results
+    watched: Sequence[float]
 
     @cached_property
     def curve(self) -> dict[float, float]:
@@ -33,11 +38,18 @@ class Trial:
     def throughput(self) -> float:
         return fmean(self.curve.values())
 
+    @cached_property
+    def worst(self) -> float:
+        """The watched Es/N0 with the highest loss."""
+        return max(self.watched, key=self._lost_at)
+
     @property
     def lost(self) -> tuple[int, int]:
-        """The packets lost and sent at the lowest Es/N0, where the most rounds fail and false ACKs peak."""
-        lowest = min(entry.point for entry in self.results.counts)
-        rounds = [entry for entry in self.results.counts if entry.point == lowest]
+        """The packets lost and sent there."""
+        return self._lost_at(self.worst)
+
+    def _lost_at(self, point: float) -> tuple[int, int]:
+        rounds = [entry for entry in self.results.counts if entry.point == point]
         return rounds[0].frames - sum(entry.delivered or 0 for entry in rounds), rounds[0].frames
 
     @property
@@ -56,7 +68,7 @@ class Plan:
     """The chosen `spec`, the `results` that confirmed it, and those of the `usual` rates.
 
     `throughput` is the mean over the points, `gain` the share by which it beats the usual rates' mean, and
-    `loss` the share of the packets that were lost at the lowest Es/N0.
+    `loss` the share of the packets that were lost at the lowest Es/N0, or with `skip_hopeless` at the worst.
     """
 
     def __init__(self, chosen: Trial, usual: Trial) -> None:
@@ -83,7 +95,8 @@ class Plan:
                 ]
             )
         groups = [("", ["", "scheme", "lengths", "CRC bits"]), ("mean", ["throughput"])]
-        groups.append((f"loss at {min(curves[0]):g} dB", ["measured", f"at most ({CONFIDENCE:.0%})"]))
+        where = "the worst point" if self.spec.core.skip_hopeless else f"{min(curves[0]):g} dB"
+        groups.append((f"loss at {where}", ["measured", f"at most ({CONFIDENCE:.0%})"]))
         points = [[f"{point:.2f}", *(f"{curve[point]:.3f}" for curve in curves)] for point in curves[0]]
         gain = "deliver nothing" if self.gain is None else f"are beaten by {self.gain:.1%}"
         if self.gain is not None and self.gain < 0:

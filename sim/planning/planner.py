@@ -5,6 +5,7 @@ import tomllib
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from polarharq.model import CheckError, CoreSettings, Crc, InputError, make_spec
 from polarharq.model.code import MAX_ROUNDS
 from polarharq.model.crc import NAMED_CRCS
 from polarharq.model.decoder import core_decoder
+from polarharq.model.hopeless import THRESHOLD
 from polarharq.model.settings import LARGEST_BLOCK
 from polarharq.model.values import choice, count, real
 from polarharq.sim.link.sweep import simulate
 from polarharq.sim.planning.forecast import Forecast
 from polarharq.sim.planning.outcome import Plan, Trial
 from polarharq.sim.planning.search import CRCS, longest_packet, search
-from polarharq.sim.report.axes import MAX_PROBABILITY, Medium, Values, check_points
+from polarharq.sim.report.axes import Medium, Values, check_points
 from polarharq.sim.report.results import Results
 from polarharq.sim.report.statistics import interval
 
@@ -26,9 +28,11 @@ from polarharq.sim.report.statistics import interval
 TRIALS = {"extension": 3, "pcp": 2}
 _CONFIRMATIONS = 4
 _AIM = 0.6  # of the bound on the loss, which leaves room for the confidence interval
-# Frames at each point, and at the lowest one the packets that may be lost within the bound.
+# Frames at each point, and at a watched one the packets that may be lost within the bound.
 _SHORT, _LONG = (1024, 25), (4096, 100)
 _STEP_DB, _MOST_STEPS = 0.5, 32
+
+_Choice: TypeAlias = tuple[str, Crc, tuple[int, ...]]  # a scheme, a CRC and lengths
 
 
 def plan(
@@ -38,6 +42,7 @@ def plan(
     rounds: int,
     max_loss: float = 1e-3,
     list_size: int = 1,
+    skip_hopeless: bool = False,
     channel: str = "awgn",
     modulation: str = "bpsk",
     demapper: str = "exact",
@@ -53,19 +58,20 @@ def plan(
 
     Two values of `esn0` are the ends of a range, and more are its points. At none of them may more than
     `max_loss` of the packets be lost, to a false ACK or for want of any: CheckError if no code is found that
-    keeps to this. The code is for cores with a list of `list_size`. `scheme` and `crc` fix those choices,
-    and the other options are as in `simulate`.
+    keeps to this. The code is for cores with a list of `list_size`, and with `skip_hopeless` or without.
+    `scheme` and `crc` fix those choices, and the other options are as in `simulate`.
     """
     payload, rounds = (
         count("the payload", payload_bits, 1, LARGEST_BLOCK),
         count("rounds", rounds, 1, MAX_ROUNDS),
     )
-    paths, seed = CoreSettings(list=count("list", list_size, 1, 32)).list, count("seed", seed, 0, 2**62)
+    core = CoreSettings(list=count("list", list_size, 1, 32), skip_hopeless=skip_hopeless)
+    seed, threshold = count("seed", seed, 0, 2**62), THRESHOLD if skip_hopeless else 0
     max_loss, medium = (
         real("the largest loss", max_loss, 1e-7, 0.5),
         Medium.named(channel, modulation, demapper, interleaver),
     )
-    if medium.channel in MAX_PROBABILITY:
+    if not medium.kind.has_snr:
         raise InputError(f"a plan is made for a range of Es/N0, which the channel {channel} does not have")
     points = _points(check_points(medium.channel, "esn0", esn0))
     crcs = CRCS if crc is None else [NAMED_CRCS[choice("crc", crc, [n for n in NAMED_CRCS if n != "none"])]]
@@ -73,13 +79,19 @@ def plan(
     run = partial(simulate, **asdict(medium), workers=workers, scheduler=scheduler, progress=progress)
     title = f"Planned for {medium}, Es/N0 from {points[0]:g} to {points[-1]:g} dB, a loss below {max_loss:g}."
 
-    def attempt(scheme: str, crc: Crc, lengths: Sequence[int], effort: tuple[int, int], seed: int) -> Trial:
-        text = _spec_text(title, payload, scheme, crc, lengths, paths)
-        return _simulated(text, partial(run, seed=seed), points, effort[0], math.ceil(effort[1] / max_loss))
+    # The loss is highest at the lowest Es/N0, where the more rounds fail. But those are the rounds that
+    # `skip_hopeless` keeps from the CRC, and so its false ACKs may peak anywhere.
+    lowest, suspects = points[:1], points if skip_hopeless else points[:1]
 
-    aim, trials = _AIM * max_loss, dict[tuple[str, Crc, tuple[int, ...]], Trial]()
+    def attempt(code: _Choice, effort: tuple[int, int], watched: list[float], seed: int) -> Trial:
+        text, more = _spec_text(title, payload, *code, core), math.ceil(effort[1] / max_loss)
+        return _simulated(text, partial(run, seed=seed), points, effort[0], watched, more)
+
+    aim, trials = _AIM * max_loss, dict[_Choice, Trial]()
     forecasts = {
-        name: Forecast(payload, rounds, longest_packet(payload, name, rounds), medium, points, paths, aim)
+        name: Forecast(
+            payload, rounds, longest_packet(payload, name, rounds), medium, points, core.list, aim, threshold
+        )
         for name in schemes
     }
     for name, forecast in forecasts.items():
@@ -87,7 +99,7 @@ def plan(
             found = search(forecast, crcs, aim)
             if not found or (key := (name, found.crc, found.lengths)) in trials:
                 break
-            trials[key] = attempt(*key, _SHORT, seed)
+            trials[key] = attempt(key, _SHORT, lowest, seed)
             forecast.learn(found.crc, trials[key].results)
     if not trials:
         raise InputError(
@@ -100,19 +112,18 @@ def plan(
     name, forecast = key[0], forecasts[key[0]]
     for number in range(1, _CONFIRMATIONS + 1):
         # Fresh frames, because the choice has favoured whichever code was lucky on the old ones.
-        trial = attempt(*key, _LONG, seed + number)
+        trial = attempt(key, _LONG, suspects, seed + number)
         if interval(*trial.lost)[1] <= max_loss:
-            usual = _usual_lengths(payload + NAMED_CRCS["crc16"].width, rounds)
-            return Plan(
-                trial, attempt(name, NAMED_CRCS["crc16"], usual, (_LONG[0], _SHORT[1]), seed + number)
-            )
+            crc16 = NAMED_CRCS["crc16"]
+            usual = name, crc16, _usual_lengths(payload + crc16.width, rounds)
+            return Plan(trial, attempt(usual, (_LONG[0], _SHORT[1]), suspects, seed + number))
         forecast.learn(key[1], trial.results)
         found = search(forecast, crcs, aim * 0.8**number)
         if not found or found.merit < -max_loss:
             break
         key = name, found.crc, found.lengths
     raise CheckError(
-        f"found no code whose loss at {points[0]:g} dB is surely below {max_loss:g}: the last one tried, "
+        f"found no code whose loss at {trial.worst:g} dB is surely below {max_loss:g}: the last one tried, "
         f"{name} in {sum(trial.spec.code.lengths)} bits with {trial.spec.code.crc.name}, "
         f"lost {trial.loss:.2g}; allow a higher loss, or start at a higher Es/N0"
     )
@@ -126,27 +137,33 @@ def _points(given: list[float]) -> list[float]:
     return sorted(set(np.linspace(points[0], points[1], steps + 1).round(6).tolist()))
 
 
-def _usual_lengths(k: int, rounds: int) -> list[int]:
+def _usual_lengths(k: int, rounds: int) -> tuple[int, ...]:
     """Those of the rates 3/4, 1/2, 1/3, 1/4 and so on."""
-    return np.diff([0, round(k * 4 / 3), *range(2 * k, (rounds + 1) * k, k)]).tolist()
+    return tuple(np.diff([0, round(k * 4 / 3), *range(2 * k, (rounds + 1) * k, k)]).tolist())
 
 
-def _spec_text(title: str, payload: int, scheme: str, crc: Crc, lengths: Sequence[int], paths: int) -> str:
+def _spec_text(
+    title: str, payload: int, scheme: str, crc: Crc, lengths: Sequence[int], core: CoreSettings
+) -> str:
     table = f"{{width = {crc.width}, polynomial = {crc.polynomial:#x}}}"
     lines = [f"# {title}", "[code]", f"k = {payload + crc.width}  # {payload} payload bits, and the CRC"]
     lines += [f"lengths = {list(lengths)}", f'scheme = "{scheme}"']
     lines += [f'crc = "{crc.name}"' if crc.name in NAMED_CRCS else f"crc = {table}"]
-    return "\n".join(lines + ["", "[core]", f"list = {paths}"] * (paths > 1)) + "\n"
+    keys = [f"list = {core.list}"] if core.list > 1 else []
+    if core.skip_hopeless:
+        keys.append("skip_hopeless = true")
+    return "\n".join(lines + (["", "[core]", *keys] if keys else [])) + "\n"
 
 
 def _simulated(
-    text: str, run: Callable[..., Results], points: list[float], frames: int, lowest: int
+    text: str, run: Callable[..., Results], points: list[float], frames: int, watched: list[float], more: int
 ) -> Trial:
-    """Simulate `frames` frames at each point, and at least `lowest` at the first."""
+    """Simulate `frames` frames at each point, and at least `more` at the `watched`, which are the first."""
     spec = make_spec(tomllib.loads(text), "plan")
     parts = [
         run(spec, esn0=own, decoders=core_decoder(spec.core.list), errors=size, max_frames=size)
-        for own, size in ((points[:1], max(frames, lowest)), (points[1:], frames))
+        for own, size in ((watched, max(frames, more)), (points[len(watched) :], frames))
         if own
     ]
-    return Trial(text, spec, Results(parts[0].setup, [entry for part in parts for entry in part.counts]))
+    results = Results(parts[0].setup, [entry for part in parts for entry in part.counts])
+    return Trial(text, spec, results, watched)

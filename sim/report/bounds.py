@@ -11,10 +11,11 @@ from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import brentq
 from scipy.special import entr, ndtr
 
 from polarharq.model.modulation import amplitudes
-from polarharq.sim.report.axes import Medium
+from polarharq.sim.report.axes import MAX_DB, Fading, Medium, Noise
 
 Floats = NDArray[np.float64]
 
@@ -65,13 +66,13 @@ def _qam(bits: int) -> Callable[[Floats], tuple[Floats, Floats]]:
 def _states(medium: Medium, point: float) -> tuple[Floats, Floats, Floats]:
     """The probability, the capacity C and the dispersion V of each state of the channel, in bits."""
     one, bits = np.ones(1), medium.bits
-    if medium.channel == "bec":
+    if medium.kind.noise is Noise.ERASURES:
         return one, one * (1 - point), one * point * (1 - point)
-    if medium.channel == "bsc":
+    if medium.kind.noise is Noise.FLIPS:
         dispersion = point * (1 - point) * np.log2((1 - point) / point) ** 2 if point else 0.0
         return one, one - (entr(point) + entr(1 - point)) / np.log(2), one * dispersion
     weights, snr = one, one * 10 ** (point / 10)
-    if medium.channel != "awgn":
+    if medium.kind.fading is not Fading.NONE:
         # Cells of equal width in log SNR, from where nothing gets through to where everything does.
         clear = 1 / (amplitudes(bits) ** 2).min()
         edges = np.geomspace(1e-5 * min(snr[0], 1), 50 * min(snr[0], clear), _FADING_CELLS + 1)
@@ -95,6 +96,11 @@ def capacity(medium: Medium, point: float) -> float:
     return moments(medium, point)[0]
 
 
+def esn0_for(bits: float) -> float:
+    """The Es/N0 in dB at which BPSK on AWGN has a capacity of `bits`, which is between 0 and 1."""
+    return float(brentq(lambda point: capacity(Medium(), point) - bits, -MAX_DB, 20, xtol=1e-3))
+
+
 def _probability_below(medium: Medium, point: float, symbols: int, bits: Floats) -> Floats:
     """The probability that `symbols` symbols under one gain carry less than each of `bits`."""
     weights, capacities, dispersions = _states(medium, point)
@@ -107,7 +113,7 @@ def normal_fer(medium: Medium, point: float, bits: int, lengths: tuple[int, ...]
     """About the lowest FER of any code that sends `bits` bits in rounds of these many coded bits."""
     spans = medium.spans(lengths)
     symbols = sum(spans)
-    needed = bits if medium.channel == "bec" else bits - np.log2(symbols) / 2
+    needed = bits if medium.kind.noise is Noise.ERASURES else bits - np.log2(symbols) / 2
     if len(spans) == 1 or needed <= 0:
         return float(_probability_below(medium, point, symbols, np.array([needed]))[0])
     if len(spans) > _MOST_GAINS or (medium.coherence or _LEAST_COHERENCE) < _LEAST_COHERENCE:

@@ -13,18 +13,17 @@ from polarharq.sim.report.loss import Loss
 from polarharq.sim.report.rowfile import write_rows
 
 FORMAT = "polarharq-comparison"
-VERSION = 2  # adds the channel, the modulation and the list; SC with BPSK on AWGN is still version 1
-SETTINGS: tuple[str, ...] = (
-    "spec",
-    "fingerprint",
-    "scheme",
-    "k",
-    "payload_bits",
-    "lengths",
+_CODE = ("spec", "fingerprint", "scheme", "k", "payload_bits", "lengths")
+_SETTINGS = (
+    *_CODE,
     "seed",
     "errors",
+    "fer",
+    "max_loss_db",
+    *asdict(Medium()),
+    "list_size",
+    "hopeless_threshold",
 )
-SETTINGS += ("fer", "max_loss_db", "channel", "modulation", "demapper", "interleaver", "list_size")
 
 
 @dataclass(frozen=True)
@@ -69,8 +68,8 @@ class Comparison:
         rows = [asdict(loss.llr) | asdict(loss) | {"recommended": loss.llr == best} for loss in self.losses]
         return {
             "format": FORMAT,
-            "version": 1 if self.setup.medium == Medium() and self.setup.list_size == 1 else VERSION,
-            "settings": {name: facts[name] for name in SETTINGS},
+            "version": self.setup.file_version(self.setup.medium == Medium() and self.setup.list_size == 1),
+            "settings": {name: facts[name] for name in _SETTINGS},
             "recommended": best and asdict(best),
             "rows": [{name: value for name, value in row.items() if name != "llr"} for row in rows],
             "code": self.setup.code,

@@ -4,7 +4,8 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any, TypeAlias
 
-from polarharq.model import Code, InputError, Spec
+from polarharq.model import Code, Spec
+from polarharq.model.hopeless import threshold_of
 from polarharq.model.spec import as_spec, spec_to_json
 from polarharq.sim.report.axes import Medium
 
@@ -38,6 +39,7 @@ class Setup:
     demapper: str = "exact"
     interleaver: str = "none"
     list_size: int = 1  # of the spec's cores, which the decoders `rtl` and `board` are
+    hopeless_threshold: int = 0  # of the fixed-point decoders, as in `model.hopeless`; 0 skips nothing
 
     @classmethod
     def of(
@@ -69,6 +71,7 @@ class Setup:
             max_frames=max_frames,
             code=spec_to_json(spec),
             list_size=spec.core.list,
+            hopeless_threshold=threshold_of(spec),
         )
 
     @property
@@ -80,19 +83,23 @@ class Setup:
         """The modulated symbols of each round."""
         return self.medium.symbols(self.lengths)
 
+    def file_version(self, plain: bool) -> int:
+        """The oldest format that holds the run, so that each release reads all that it would read rightly.
+
+        A `plain` run needs nothing of version 2.
+        """
+        if self.hopeless_threshold:
+            return 3
+        return 1 if plain else 2
+
     def ebn0_minus_esn0(self, round: int) -> float:
         """In dB. Eb/N0 is per payload bit, over all symbols sent up to this round."""
         return 10 * math.log10(sum(self.symbols[:round]) / self.payload_bits)
 
 
-def with_medium(settings: Row, version: object) -> Row:
-    """Return a file's settings with its medium checked, and with what its `version` may leave unsaid."""
-    plain = asdict(Medium())
-    if str(version) == "1":
-        settings = plain | {"list_size": 1} | settings
-    if missing := [name for name in plain if settings.get(name) is None]:
-        raise InputError(f"{missing[0]} is missing")
-    return settings | asdict(Medium.named(*(settings[name] for name in plain)))
+def is_fixed_point(decoder: str) -> bool:
+    """Whether a decoder is a core or its model, and so follows the LLR format and `skip_hopeless`."""
+    return decoder not in ("exact", "minsum") and not decoder.startswith("list:")
 
 
 @dataclass(frozen=True, kw_only=True)

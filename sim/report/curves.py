@@ -4,7 +4,7 @@ import logging
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from polarharq.model.values import choice, listed, refusal
 from polarharq.sim.report import bounds
 from polarharq.sim.report.counts import Row, Setup
 from polarharq.sim.report.plots import AXES, COLORS, LINES, MARKERS, draw_rate, figure
+from polarharq.sim.report.reference import Curve
 from polarharq.sim.report.results import Results
 from polarharq.sim.report.table import describe
 
@@ -41,7 +42,7 @@ class _Series:
 
 
 def plot(
-    results: Results | Sequence[Results],
+    results: Results | Curve | Sequence[Results | Curve],
     path: str | os.PathLike[str],
     *,
     labels: Sequence[str] | None = None,
@@ -51,26 +52,40 @@ def plot(
 ) -> None:
     """Plot the FER, the BER and, for several rounds, the throughput, to a .png, .svg or .pdf file.
 
-    Several runs share the panels, each under its entry of `labels`. `decoders` and `rounds` pick among the
-    curves. `axis` is esn0 or ebn0; by default it is what the first run swept.
+    Several runs and plain curves share the panels, each under its entry of `labels`. `decoders` and `rounds`
+    pick among the runs' curves. `axis` is esn0 or ebn0: by default a plain curve's, or the first run's.
     """
-    runs = listed(results)
-    if not runs or not all(isinstance(run, Results) for run in runs):
-        raise refusal("results", results, "Results, as simulate and load_results return, or a list of them")
-    axis = _axis(runs, axis)
-    series = _series(runs, labels, _picked("decoder", decoders, [d for run in runs for d in run.decoders]))
+    given = listed(results)
+    if not given or not all(isinstance(own, Results | Curve) for own in given):
+        raise refusal(
+            "results", results, "what simulate, load_results or load_curve return, or a list of them"
+        )
+    named = list(zip(_names(given, labels), given, strict=True))
+    runs = [own for own in given if isinstance(own, Results)]
+    curves = [replace(own, name=name) for name, own in named if isinstance(own, Curve)]
+    axis = _axis(runs, curves, axis)
+    series = _series(
+        [(name, own) for name, own in named if isinstance(own, Results)],
+        _picked("decoder", decoders, [d for run in runs for d in run.decoders]),
+        bare=not labels and len(given) == 1,
+    )
     numbers = _picked("round", rounds, sorted(j for run in runs for j in run.rounds))
     # Colours tell the rounds of one run apart, or else the runs, whose rounds then differ in their dashes.
     of_round = {
         j: {"linestyle": LINES[i]} if runs[1:] else {"color": COLORS[j - 1]} for i, j in enumerate(numbers)
     }
     shown = [row for own in series for row in own.rows if row["round"] in numbers]
-    rates = ["fer", "ber"] if any(row["ber"] for row in shown) else ["fer"]
+    rates = (
+        ["fer", "ber"]
+        if any(row["ber"] for row in shown) or "ber" in [own.rate for own in curves]
+        else ["fer"]
+    )
     harq = [own for own in series if any(row["throughput"] is not None for row in own.rows)]
     harq *= any(len(own.setup.lengths) > 1 for own in harq)
     shared = len({(run.setup.medium, run.setup.payload_bits, run.setup.lengths) for run in runs}) == 1
 
     legend = [(own.label, own.style) for own in series]
+    legend += [(_literal(own.name), _plain_style(index)) for index, own in enumerate(curves)]
     legend += [(f"round {j}", {"color": "black"} | style) for j, style in of_round.items()]
     legend += [("no errors: upper bound", {"color": "black"} | _UPPER_BOUND)] * any(
         not r["fer"] for r in shown
@@ -78,7 +93,7 @@ def plot(
     legend += [("normal approximation", _BOUND)] * shared
     with figure(path, len(rates) + bool(harq), dpi=200) as axes:
         for ax, y in zip(axes, rates, strict=False):
-            _draw_rates(ax, series, of_round, axis, y)
+            _draw_rates(ax, series, curves, of_round, axis, y)
         for j in numbers if shared else []:
             _draw_normal_fer(
                 axes[0], series, j, axis, _BOUND | {k: v for k, v in of_round[j].items() if k == "color"}
@@ -86,7 +101,7 @@ def plot(
         if harq:
             legend += _draw_throughput(axes[-1], harq, "esn0" if axis == "ebn0" else axis, shared)
         for ax in axes if axis == "probability" else []:
-            ax.set_xscale("log") if shown else ax.set(xlim=(1e-3, 1), xscale="log")
+            ax.set_xscale("log") if shown or curves else ax.set(xlim=(1e-3, 1), xscale="log")
         handles = [
             axes[0].plot([], [], label=text, markerfacecolor="white", **style)[0] for text, style in legend
         ]
@@ -98,12 +113,34 @@ def plot(
             canvas.suptitle(titles.pop(), wrap=True)
 
 
-def _axis(runs: Sequence[Results], given: str | None) -> str:
-    swept = [run.setup.axis for run in runs]
+def _names(given: Sequence[Results | Curve], labels: Sequence[str] | None) -> list[str]:
+    if labels is None:
+        return [own.name if isinstance(own, Curve) else describe(own.setup) for own in given]
+    if len(names := listed(labels)) != len(given):
+        raise InputError(f"there are {len(names)} labels for {len(given)} results")
+    return names
+
+
+def _axis(runs: Sequence[Results], curves: Sequence[Curve], given: str | None) -> str:
+    swept = [own.axis for own in curves] + [run.setup.axis for run in runs]
     axis = choice("axis", given or swept[0], AXES)
     if len({name == "probability" for name in (*swept, axis)}) > 1:
         raise InputError("a probability and an SNR cannot share an axis; plot those results apart")
+    for own in curves:
+        if own.axis != axis:
+            raise InputError(
+                f"the curve {own.name} is against {own.axis}, and has no rate to convert it to {axis}"
+            )
     return axis
+
+
+def _literal(label: str) -> str:
+    """Matplotlib reads $…$ as a formula, and hides a label that starts with an underscore."""
+    return label.replace("$", r"\$").lstrip("_")
+
+
+def _plain_style(index: int) -> dict[str, Any]:
+    return {"color": "0.45", "marker": "x+*12"[index % 5], "linestyle": LINES[index % len(LINES)]}
 
 
 def _picked(name: str, given: Any, present: list[Any]) -> list[Any]:
@@ -114,12 +151,10 @@ def _picked(name: str, given: Any, present: list[Any]) -> list[Any]:
     return [value for value in present if value in wanted]
 
 
-def _series(runs: Sequence[Results], labels: Sequence[str] | None, decoders: list[str]) -> list[_Series]:
-    names = [describe(run.setup) for run in runs] if labels is None else listed(labels)
-    if len(names) != len(runs):
-        raise InputError(f"there are {len(names)} labels for {len(runs)} results")
+def _series(runs: Sequence[tuple[str, Results]], decoders: list[str], *, bare: bool) -> list[_Series]:
+    """The labels are the runs' names with the decoders', or if `bare` the decoders' alone."""
     series: list[_Series] = []
-    for run, name in zip(runs, names, strict=True):
+    for name, run in runs:
         rows = run.rows()
         if any(row["probability"] == 0 for row in rows):
             logging.getLogger(__name__).warning("the plot's logarithmic axis has no place for probability 0")
@@ -127,16 +162,20 @@ def _series(runs: Sequence[Results], labels: Sequence[str] | None, decoders: lis
             turn, place = divmod(len(series), len(COLORS))
             style = {"color": COLORS[place]} if runs[1:] else {"color": "black", "linestyle": LINES[place]}
             own = [row for row in rows if row["decoder"] == decoder and row["probability"] != 0]
-            label = f"{name}, {decoder}" if runs[1:] or labels else decoder
+            label = _literal(decoder if bare else f"{name}, {decoder}")
             marker = MARKERS[(place + turn) % len(MARKERS)]
-            # Matplotlib reads $…$ as a formula, and hides a label that starts with an underscore.
-            series.append(
-                _Series(label.replace("$", r"\$").lstrip("_"), run.setup, own, style | {"marker": marker})
-            )
+            series.append(_Series(label, run.setup, own, style | {"marker": marker}))
     return series
 
 
-def _draw_rates(ax: "Axes", series: Sequence[_Series], of_round: dict[int, Any], axis: str, y: str) -> None:
+def _draw_rates(
+    ax: "Axes",
+    series: Sequence[_Series],
+    curves: Sequence[Curve],
+    of_round: dict[int, Any],
+    axis: str,
+    y: str,
+) -> None:
     x, label = AXES[axis]
     heights = []
     for own in series:
@@ -146,6 +185,12 @@ def _draw_rates(ax: "Axes", series: Sequence[_Series], of_round: dict[int, Any],
             clean = [row for row in rows if row[y] == 0 and row[f"{y}_high"]]
             ax.plot([row[x] for row in clean], [row[f"{y}_high"] for row in clean], **style | _UPPER_BOUND)
             heights += [row[y] or row[f"{y}_high"] for row in rows if row[y] or row[f"{y}_high"]]
+    for index, curve in enumerate(curves):
+        # A logarithmic axis has no place for 0.
+        points = [(p, rate) for p, rate in curve.points if rate and (p or axis != "probability")]
+        if curve.rate == y and points:
+            ax.plot(*zip(*points, strict=True), **_plain_style(index))
+            heights += [rate for _, rate in points]
     bottom = 10 ** math.floor(math.log10(min(heights, default=1e-5) / 2))
     ax.set(xlabel=label, ylabel=_RATES[y], ylim=(bottom, 1.3), yscale="log")
 

@@ -3,18 +3,22 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any, get_type_hints
+from dataclasses import asdict, replace
+from typing import Any
 
-from polarharq.model import InputError
-from polarharq.model.values import located, whole
+from polarharq.model import InputError, LlrFormat
+from polarharq.model.values import located
 from polarharq.sim.report import bounds, statistics
-from polarharq.sim.report.axes import MAX_PROBABILITY, check_points
-from polarharq.sim.report.counts import COUNTERS, Counts, Row, Setup, with_medium
+from polarharq.sim.report.axes import MAX_DB, Medium, check_points
+from polarharq.sim.report.cells import Cells, OneRun
+from polarharq.sim.report.counts import COUNTERS, Counts, Row, Setup, is_fixed_point
 from polarharq.sim.report.rowfile import check_output, read_rows, write_rows
 from polarharq.sim.report.table import format_results
 
 FORMAT = "polarharq-results"
-VERSION = 2  # adds the modulation, fading within a round, and cores with a list
+# The settings that the rows of a file must share. Runs with other seeds or goals may be joined.
+_OF_THE_LINK = (*asdict(Medium()), "k", "payload_bits", "lengths", "scheme", "fingerprint")
+_OF_FIXED_POINT = (*asdict(LlrFormat()), "hopeless_threshold")
 
 
 class Results:
@@ -51,9 +55,11 @@ class Results:
     def to_json(self) -> dict[str, Any]:
         """The contents of a JSON result file."""
         settings = {name: value for name, value in vars(self.setup).items() if name != "code"}
-        # A run that needs nothing of version 2 stays readable where only version 1 is known.
         listed = self.setup.list_size > 1 and "rtl" in self.decoders
-        head = {"format": FORMAT, "version": 1 if self.setup.medium.is_plain and not listed else VERSION}
+        head = {
+            "format": FORMAT,
+            "version": self.setup.file_version(self.setup.medium.is_plain and not listed),
+        }
         return {**head, "settings": settings, "rows": self.rows(), "code": self.setup.code}
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -68,7 +74,7 @@ class Results:
 
     def _rates(self, counts: Counts) -> Row:
         setup, frames = self.setup, counts.frames
-        snr = setup.channel not in MAX_PROBABILITY
+        snr = setup.medium.kind.has_snr
         ber = None if counts.bit_errors is None else counts.bit_errors / (frames * setup.payload_bits)
         ber_low = ber_high = None
         if counts.bit_errors is not None and counts.bit_errors_squared is not None:
@@ -130,28 +136,34 @@ def check_results_path(path: str | os.PathLike[str]) -> None:
 def load_results(path: str | os.PathLike[str]) -> Results:
     """Read a result file. Only its settings and counts are used; the rest is worked out again."""
     with located(path):
-        contents = read_rows(path, FORMAT, VERSION)
-        try:
-            setup = _setup(with_medium(contents["settings"], contents["version"]), contents.get("code"))
-            return Results(setup, [_counts(row, setup) for row in contents["rows"]])
-        except KeyError as error:
-            raise InputError(f"{error.args[0]} is missing") from None
-        except (TypeError, ValueError) as error:
-            raise InputError(str(error)) from None
+        file = read_rows(path, FORMAT)
+        first, run = file.settings.setup(file.code), OneRun()
+        found: dict[tuple[str, int, float], Counts] = {}
+        for row in file.rows:
+            with located(row.place):
+                setup, decoder = row.setup(file.code), row.text("decoder")
+                shared = [*_OF_THE_LINK]
+                if is_fixed_point(decoder):
+                    shared += _OF_FIXED_POINT
+                if decoder == "rtl":
+                    shared.append("list_size")
+                run.check(row.place, {name: getattr(setup, name) for name in shared})
+                counts = _counts(row, setup)
+                if found.setdefault((decoder, counts.round, counts.point), counts) is not counts:
+                    raise InputError("an earlier row has its decoder, round and point; a file holds one run")
+        return Results(replace(first, **run.settings), found.values())
 
 
-def _setup(settings: Row, code: dict[str, Any] | None) -> Setup:
-    kinds = get_type_hints(Setup).items()
-    values = {name: kind(settings[name]) for name, kind in kinds if kind in (int, str)}
-    lengths = settings["lengths"]
-    lengths = tuple(map(int, lengths.split() if isinstance(lengths, str) else lengths))
-    return Setup(**values, lengths=lengths, code=code)
-
-
-def _counts(row: Row, setup: Setup) -> Counts:
-    point = float(row["probability" if setup.axis == "probability" else "esn0_db"])
+def _counts(row: Cells, setup: Setup) -> Counts:
+    point = row.real("probability" if setup.axis == "probability" else "esn0_db", -MAX_DB, MAX_DB)
     check_points(setup.channel, setup.axis, [point])
-    numbers = {name: int(row[name]) for name in ("round", *COUNTERS) if row[name] not in (None, "")}
-    whole("round", numbers["round"], 1, len(setup.lengths))
-    whole("frame_errors", numbers["frame_errors"], 0, numbers["frames"])
-    return Counts(decoder=str(row["decoder"]), point=point, **numbers)
+    frames = row.whole("frames")
+    optional = (name for name in COUNTERS if name not in ("frames", "frame_errors"))
+    return Counts(
+        decoder=row.text("decoder"),
+        point=point,
+        round=row.whole("round", 1, len(setup.lengths)),
+        frames=frames,
+        frame_errors=row.whole("frame_errors", 0, frames),
+        **{name: row.whole(name) for name in optional if not row.is_empty(name)},
+    )

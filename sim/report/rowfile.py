@@ -14,11 +14,12 @@ import shutil
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from polarharq.model import InputError, atomic_write
 from polarharq.model.files.text import read_text
 from polarharq.model.values import file_name, refusal
+from polarharq.sim.report.cells import Cells, as_object
 
 MAX_BYTES = 256 << 20
 
@@ -68,32 +69,56 @@ def write_rows(path: str | os.PathLike[str], contents: dict[str, Any]) -> None:
         writer.writerows(rows)
 
 
-def read_any(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """Return the JSON form of a file, whatever its format. Values from a CSV file are still text."""
+class RowFile(NamedTuple):
+    """What a file holds. Each row has the settings too, and those of a CSV file are its first row."""
+
+    settings: Cells
+    rows: list[Cells]
+    code: Any = None
+
+    @property
+    def format(self) -> Any:
+        return self.settings.values.get("format")
+
+
+def read_rows(path: str | os.PathLike[str], format: str | None = None) -> RowFile:
+    """Read a JSON or CSV file, and refuse it unless it has the `format`, if one is given."""
     text = read_text(file_name("the input", path), MAX_BYTES)
     try:
-        if text.lstrip().startswith("{"):
-            contents = json.loads(text)
-        else:
-            rows = list(csv.DictReader(io.StringIO(text)))
-            first = rows[0] if rows else {}
-            contents = {"format": first.get("format"), "version": first.get("version")}
-            contents |= {"settings": first, "rows": rows}
-            for number, row in enumerate(rows, 2):
-                if row.get("version") != first.get("version"):
-                    raise InputError(f"line {number} is damaged")
+        file = _json_rows(json.loads(text)) if text.lstrip().startswith("{") else _csv_rows(text)
     except (json.JSONDecodeError, csv.Error, RecursionError) as error:
         raise InputError(f"is damaged: {error}") from None
-    return contents
-
-
-def read_rows(path: str | os.PathLike[str], format: str, version: int) -> dict[str, Any]:
-    """Return the JSON form of a file that has this `format`, in at most this `version`."""
-    contents = read_any(path)
-    if contents.get("format") != format:
+    if format and file.format != format:
         raise InputError(f"is not a {format} file")
-    if str(contents.get("version")) not in map(str, range(1, version + 1)):
-        raise refusal(
-            "the format version", contents.get("version"), f"at most {version}; a newer one needs an upgrade"
-        )
-    return contents
+    return file
+
+
+def _json_rows(contents: dict[str, Any]) -> RowFile:
+    if "format" not in contents:
+        return RowFile(Cells("settings", {}), [])
+    settings = {name: contents.get(name) for name in ("format", "version")}
+    settings = as_object("settings", contents.get("settings")) | settings
+    if not isinstance(rows := contents.get("rows"), list):
+        raise refusal("rows", rows, "a list")
+    cells = [Cells(f"row {n}", settings | as_object(f"row {n}", row)) for n, row in enumerate(rows, 1)]
+    return RowFile(Cells("settings", settings), cells, contents.get("code"))
+
+
+def _csv_rows(text: str) -> RowFile:
+    """A spreadsheet may have saved it with another separator, and with empty rows and columns."""
+    heading = text.lstrip().partition("\n")[0]
+    separator = next((mark for mark in ";\t," if mark in heading), " ")
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator == " ")
+    names: list[str] = []
+    rows = []
+    for cells in reader:
+        if not any(cells) or cells == names:  # the headings come again where files were joined
+            continue
+        if not names:
+            names = cells
+        elif any(cells[len(names) :]) or any(names[len(cells) :]):
+            raise InputError(f"line {reader.line_num} is damaged: {len(cells)} cells, not {len(names)}")
+        else:
+            values = {name: cell for name, cell in zip(names, cells, strict=False) if name}
+            rows.append(Cells(f"line {reader.line_num}", values))
+    return RowFile(rows[0] if rows else Cells("settings", {}), rows)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from polarharq.model.files.tabulate import text_table
 from polarharq.sim.report.counts import Row, Setup
 from polarharq.sim.report.statistics import CONFIDENCE
 
@@ -11,13 +12,10 @@ Group = tuple[str, Sequence[str]]  # a title, and the headings of the columns be
 
 def format_table(groups: Sequence[Group], lines: Sequence[Sequence[str]]) -> str:
     """Right-aligned columns in titled groups, with a bar between the groups."""
-    cells = [[heading for _, headings in groups for heading in headings], *lines]
-    columns = iter(zip(*cells, strict=True))
-    blocks = []
+    blocks, first = [], 0
     for title, headings in groups:
-        own = [next(columns) for _ in headings]
-        padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in own]
-        block = ["  ".join(line) for line in zip(*padded, strict=True)]
+        own = slice(first, first + len(headings))
+        block, first = text_table([headings, *(line[own] for line in lines)]).split("\n"), own.stop
         width = max(len(title), len(block[0]))
         blocks.append([title.ljust(width), *(line.rjust(width) for line in block)])
     return "\n".join(" | ".join(line).rstrip() for line in zip(*blocks, strict=True))
@@ -26,7 +24,8 @@ def format_table(groups: Sequence[Group], lines: Sequence[Sequence[str]]) -> str
 def describe(setup: Setup) -> str:
     """The code and the channel in one line."""
     lengths = "+".join(map(str, setup.lengths))
-    return f"{setup.spec}: {setup.scheme}, {setup.payload_bits} payload bits in {lengths}, {setup.medium}"
+    text = f"{setup.spec}: {setup.scheme}, {setup.payload_bits} payload bits in {lengths}, {setup.medium}"
+    return f"{text}, skip_hopeless" if setup.hopeless_threshold else text
 
 
 def format_results(setup: Setup, measured: Sequence[Row]) -> str:
@@ -42,7 +41,8 @@ def format_results(setup: Setup, measured: Sequence[Row]) -> str:
         notes.append(f"fixed is SC alone; the spec's core answers as fixed-list:{setup.list_size}")
     notes.append(f"+- and < are at {CONFIDENCE:.0%} confidence; undet. counts wrong payloads with an ACK")
     if setup.k == setup.payload_bits and len(setup.lengths) > 1:
-        notes.append("There is no CRC, so round 1 is always acknowledged")
+        unless = ", unless it is hopeless" if setup.hopeless_threshold else ""
+        notes.append(f"There is no CRC, so round 1 is always acknowledged{unless}")
     parts = ["\n".join(notes)]
     for round in sorted({row["round"] for row in measured}):
         place = ["p"] if setup.axis == "probability" else ["Es/N0", "Eb/N0"]

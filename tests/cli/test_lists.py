@@ -1,12 +1,14 @@
 """The commands follow a spec's list."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 
 from polarharq.cli import main
 from polarharq.model import decode, load_spec, make_spec
+from polarharq.model.hopeless import THRESHOLD, is_hopeless
 from polarharq.sim import compare, load_comparison, simulate
 
 SMALL = '[code]\nk = 32\nlengths = [64]\ncrc = "{crc}"\n[core]\nlist = {paths}'
@@ -73,6 +75,25 @@ def test_design_tells_the_chance_of_a_false_ack(small, capsys, crc, paths, said,
     out, err = capsys.readouterr()
     assert said in out and ("list" in out) == (paths > 1)
     assert err.startswith("warning: ") == doubtful
+
+
+def test_design_tells_where_blocks_are_hopeless(capsys):
+    assert main(["design", "table1-link"]) == 0
+    out, err = capsys.readouterr()
+    points = re.search(r"below an Es/N0 of (.*) dB", out)[1].split(" / ")
+    spec, noise = load_spec("table1-link"), np.random.default_rng(0).normal(size=(200, 579))
+    for point, width in zip(points, np.cumsum(spec.code.lengths), strict=True):
+        for shift, low, high in (-0.4, 0.9, 1), (0.4, 0, 0.1):
+            mean = 4 * 10 ** ((float(point) + shift) / 10)
+            llrs = spec.llr.quantize(mean + (2 * mean) ** 0.5 * noise[:, :width])
+            assert low <= is_hopeless(192, llrs, spec.llr, THRESHOLD).mean() <= high
+    assert "unless it is hopeless" in out and not err
+
+
+def test_design_doubts_skip_hopeless_on_a_very_short_code(tmp_path, capsys):
+    (tmp_path / "uci.toml").write_text('[nr]\nchannel = "uci"\na = 12\ne = 48\n[core]\nskip_hopeless = true')
+    assert main(["design", str(tmp_path / "uci.toml")]) == 0
+    assert "with only 18 message bits, skip_hopeless" in capsys.readouterr().err
 
 
 def test_design_does_not_doubt_a_crc_that_5g_prescribes(tmp_path, capsys):

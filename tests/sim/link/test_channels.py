@@ -1,12 +1,17 @@
 """The channels against their textbook error rates, and the bounds against the channels."""
 
+import re
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from scipy import stats
 
+from polarharq.cli import main
+from polarharq.model import InputError
 from polarharq.sim.link.channels import Channel
 from polarharq.sim.report import bounds
-from polarharq.sim.report.axes import Medium
+from polarharq.sim.report.axes import CHANNELS, Medium
 
 LENGTHS = (21, 12)
 FRAMES = 40_000
@@ -78,3 +83,24 @@ def test_independent_rounds_give_diversity():
 def test_normal_throughput_steps_through_the_rates():
     throughputs = [bounds.normal_throughput(Medium("bec"), p, 6000, (8000, 4000)) for p in (0.1, 0.4, 0.6)]
     assert throughputs == pytest.approx([3 / 4, 1 / 2, 0])
+
+
+@pytest.mark.parametrize("name", ["rician", "rayleigh:N", "rayleigh:0", "awgn:4"])
+def test_a_name_alone_is_no_channel(name):
+    with pytest.raises(InputError, match=f"unknown channel '{name}'"):
+        Medium(name)
+
+
+def test_a_channel_is_what_its_one_declaration_says(monkeypatch):
+    for name in "awgn", "bec", "rayleigh-round":
+        monkeypatch.setitem(CHANNELS, "mine", CHANNELS[name])
+        np.testing.assert_array_equal(received("mine", 0.3), received(name, 0.3))
+        bounds._states.cache_clear()
+        assert bounds.capacity(Medium("mine"), 0.3) == bounds.capacity(Medium(name), 0.3)
+
+
+def test_the_help_names_every_channel(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "500")
+    with suppress(SystemExit):
+        main(["simulate", "--help"])
+    assert set(CHANNELS) <= set(re.findall(r"[\w:-]+", capsys.readouterr().out))

@@ -61,6 +61,14 @@ def test_a_cluster_without_workers_is_told_of_and_then_left(cluster, monkeypatch
     assert load_results(tmp_path / "out.csv").counts[0].frames > 0
 
 
+def test_workers_follow_skip_hopeless(cluster):
+    spec, options = load_spec("table1-link"), {"esn0": -1, "rounds": 1, "errors": 2000}
+    there = simulate(spec, scheduler=cluster.scheduler_address, **options)
+    plain = simulate(spec.code, decoders="fixed-list:8", workers=1, **options)
+    assert there.counts == simulate(spec, workers=1, **options).counts
+    assert there.rows()[0]["fer"] > plain.rows()[0]["fer"] + 0.01
+
+
 def test_a_worker_with_other_source_is_refused(cluster, monkeypatch):
     guard = link._guard
     monkeypatch.setattr(link, "_guard", lambda digest: guard(digest[::-1]))

@@ -1,4 +1,5 @@
 import json
+import tomllib
 from statistics import fmean
 
 import komm
@@ -8,6 +9,7 @@ import pytest
 from polarharq.cli import main
 from polarharq.hdl.compiler.sizing import configure
 from polarharq.model import CheckError, Crc, load_spec, make_spec
+from polarharq.model.hopeless import THRESHOLD
 from polarharq.sim import plan, simulate
 from polarharq.sim.planning import search
 from polarharq.sim.planning.forecast import Forecast
@@ -68,6 +70,25 @@ def test_false_acks_are_the_tries_at_the_crc(polynomial, paths):
     decoder = "fixed" if paths == 1 else f"fixed-list:{paths}"
     [row] = measured(spec, [-1], 60_000, decoders=decoder)[2].rows()
     assert 0.7 < row["undetected"] / row["frame_errors"] / spec.code.crc.false_ack_chance(paths) < 1.2
+
+
+def test_the_forecast_knows_which_blocks_are_hopeless():
+    """Round 3 all but never fails here, so the packets lost are the false ACKs of a 6-bit CRC."""
+    code = {"k": 96, "lengths": [128, 64, 320], "scheme": "extension", "crc": "crc6"}
+    for point, threshold in (-2.5, 0), (-2.5, THRESHOLD), (-3.5, THRESHOLD):
+        spec = make_spec({"code": code, "core": {"skip_hopeless": threshold > 0}})
+        forecast = Forecast(90, 3, 1024, Medium(), [point], 1, 1e-3, threshold)
+        [lost] = forecast(spec.code.crc, np.array([code["lengths"]]))[1]
+        assert lost == pytest.approx(measured(spec, [point], 60_000)[1], rel=0.3)
+
+
+def test_a_plan_that_skips_keeps_its_bound_at_every_point(capsys):
+    words = "plan --payload 48 --esn0 -5:1:2 --rounds 3 --max-loss 0.02 --scheme extension --skip-hopeless"
+    assert main([*words.split(), "--workers", "1", "--json"]) == 0
+    facts = json.loads(capsys.readouterr().out)
+    spec = make_spec(tomllib.loads(facts["spec"]))
+    loss = measured(spec, facts["esn0_db"], 30_000)[1]
+    assert spec.core.skip_hopeless and loss < 0.02 and loss == pytest.approx(facts["loss"], rel=0.3)
 
 
 @pytest.mark.long

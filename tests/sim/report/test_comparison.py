@@ -45,6 +45,20 @@ def test_a_run_comes_back_from_its_file_and_a_seed_keeps_its_losses(tmp_path, su
     assert [loss.loss_db for loss in run.losses] == pytest.approx(frozen, abs=1e-9)
 
 
+def test_a_comparison_follows_skip_hopeless_and_says_so_in_its_file(tmp_path):
+    """At so high an FER the rule skips blocks that the list would decode, and the reference does."""
+    runs = []
+    for skip in False, True:
+        spec = make_spec(
+            {"nr": {"channel": "uci", "a": 12, "e": 48}, "core": {"list": 4, "skip_hopeless": skip}}
+        )
+        runs.append(compare(spec, channel_bits=5, internal_bits=6, fraction_bits=1, fer=0.3, workers=1))
+    assert runs[1].losses[0].loss_db > runs[0].losses[0].loss_db + 0.1
+    runs[1].save(tmp_path / "out.csv")
+    assert [run.to_json()["version"] for run in runs] == [2, 3]
+    assert load_comparison(tmp_path / "out.csv") == runs[1]
+
+
 def test_rows_may_have_been_sorted(tmp_path):
     head, *rows = (DATA / "comparison-v1.csv").read_text().splitlines()
     (tmp_path / "sorted.csv").write_text("\r\n".join([head, *reversed(rows)]), encoding="utf-8-sig")
@@ -54,18 +68,18 @@ def test_rows_may_have_been_sorted(tmp_path):
 @pytest.mark.parametrize(
     ("suffix", "pattern", "replacement", "cause"),
     [
-        ("csv", "comparison,1", "comparison,3", "format version"),
+        ("csv", "comparison,1", "comparison,4", "format version"),
         ("csv", "comparison", "results", "not a polarharq-comparison file"),
         ("csv", r".{30}\n\Z", "", "line 5 is damaged"),
         ("csv", r".*\n\Z", "", r"format 5:6:1 has the rounds \[1\]"),
         ("csv", r"(.*\n)\Z", r"\1\1", r"the rounds \[1, 2, 2\]"),
-        ("csv", r"tiny(.*\n)\Z", r"other\1", "row 4: its spec differs"),
-        ("csv", ",loss_db", ",loss", "row 1: loss_db is missing"),
-        ("csv", "\n5,6,1,2,", "\n5,6,1,2.5,", "row 4: round is 2.5"),
-        ("csv", "\n5,6,1,2,", "\n9,6,1,2,", "row 4: channel_bits is 9"),
+        ("csv", r"tiny(.*\n)\Z", r"other\1", "line 5: its spec is other, but line 2 has tiny"),
+        ("csv", ",loss_db", ",loss", "line 2: loss_db is missing"),
+        ("csv", "\n5,6,1,2,", "\n5,6,1,2.5,", "line 5: round is 2.5"),
+        ("csv", "\n5,6,1,2,", "\n9,6,1,2,", "line 5: channel_bits is 9"),
         ("json", r'"uncertainty_db": [\d.]+', '"uncertainty_db": null', "row 3: uncertainty_db is missing"),
         ("json", r'"loss_db": [-\d.]+', '"loss_db": NaN', "row 3: loss_db is nan"),
-        ("json", r'"rows": \[', '"rows": [7, ', "row 1: it is 7"),
+        ("json", r'"rows": \[', '"rows": [7, ', "row 1 is 7"),
         ("json", '"rows"', '"lines"', "rows is missing"),
         ("json", '"fer": 0.03', '"fer": 0', "fer is 0"),
     ],

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 from matplotlib.figure import Figure
 
@@ -65,6 +67,42 @@ def test_the_command_draws_files_together(drawn):
     assert len(lines(throughput, "o") + lines(throughput, "s")) == 2
     legend = [text.get_text() for text in drawn[0].legends[0].texts]
     assert legend == ["bpsk, board", "qam, board", "round 2", "capacity, awgn", "capacity, 16qam on awgn"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["ebn0_db,fer\n3,0.1\n2,0.3\n4,0\n", "BLER;Eb/N0 (dB)\n0,3;2\n1e-1;3\n", "EbNo  FER\n2  0.3\n3  .1\n"],
+)
+def test_a_plain_curve_is_drawn_beside_a_run_on_its_own_axis(drawn, text):
+    run({0: 500}).save("ours.csv")
+    Path("paper.csv").write_text(text)
+    assert main(["plot", "ours.csv", "paper.csv", "-o", "out.png", "--round", "1"]) == 0
+    fer = drawn[0].axes[0]
+    assert (lines(fer, "x"), lines(fer, "o")) == ([[[2, 0.3], [3, 0.1]]], [[[1.6273, 0.5]]])
+    assert [text.get_text() for text in drawn[0].legends[0].texts][:2] == ["ours, board", "paper"]
+
+
+def test_a_plain_curve_of_bit_errors_alone(drawn):
+    Path("paper.csv").write_text("esn0_db,ber\n2,0.003\n")
+    assert main(["plot", "paper.csv", "-o", "out.png"]) == 0
+    [ber] = [ax for ax in drawn[0].axes if ax.get_ylabel() == "bit error rate"]
+    assert lines(ber, "x") == [[[2, 0.003]]] and ber.get_ylim()[0] < 0.003
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("2,0.3\n3,0.1\n", "a first line that names them"),
+        ("snr,fer\n2,0.3\n", "a first line that names them"),
+        ("ebn0,fer,ber\n2,0.3,0.1\n", "two columns"),
+        ("esn0,fer\n2,0.3\n3,10\n", "line 3: fer is 10"),
+        ("ebn0,fer\n2,0.3\n", "paper is against ebn0"),
+    ],
+)
+def test_a_plain_curve_is_not_guessed_at(drawn, capsys, text, cause):
+    Path("paper.csv").write_text(text)
+    assert main(["plot", "paper.csv", "-o", "out.png", "--axis", "esn0"]) == 2
+    assert cause in capsys.readouterr().err and not drawn
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,12 @@
 import csv
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from polarharq.model import InputError, load_spec
+from polarharq.model import InputError, load_spec, make_spec
+from polarharq.model.hopeless import THRESHOLD
 from polarharq.sim import Counts, Results, Setup, load_results, simulate
 
 DATA = Path(__file__).parent / "fixtures"
@@ -54,6 +56,12 @@ def test_files_of_version_1_load_and_their_seed_still_gives_their_counts(tmp_pat
     assert (frozen.setup, frozen.counts) == (again.setup, again.counts)
 
 
+def test_a_file_of_version_3_loads():
+    frozen = load_results(DATA / "results-v3.csv")
+    assert (frozen.setup.hopeless_threshold, frozen.setup.list_size, frozen.rounds) == (231, 8, (1, 2, 3))
+    assert [entry.sent for entry in frozen.counts][:2] == [256, 256]
+
+
 def test_no_column_of_version_1_is_lost():
     with (DATA / "results-v1.csv").open() as file:
         columns = set(next(csv.reader(file)))
@@ -64,12 +72,14 @@ def test_no_column_of_version_1_is_lost():
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda text: text.replace("results,1", "results,3"), "format version"),
+        (lambda text: text.replace("results,1", "results,4"), "format version"),
         (lambda text: text.replace("results,1", "results,2"), "modulation is missing"),
         (lambda text: text[:-40], "line 5 is damaged"),
         (lambda text: text.replace("frame_errors", "mistakes"), "frame_errors is missing"),
         (lambda text: text.replace("minsum,2,", "minsum,9,"), "round is 9"),
         (lambda text: text.replace("-1.5", "low"), "'low'"),
+        (lambda text: text + text.splitlines()[1], "line 6: an earlier row has its decoder, round and point"),
+        (lambda text: text.replace(",1000000,", ",1.000,"), "max_frames is '1.000'.*thousands"),
         (lambda text: "a,b\n1,2\n", "not a polarharq-results file"),
         (lambda text: '{"format": ', "is damaged"),
     ],
@@ -78,3 +88,68 @@ def test_a_damaged_file_is_named(tmp_path, damage, cause):
     (tmp_path / "bad.csv").write_text(damage((DATA / "results-v1.csv").read_text()))
     with pytest.raises(InputError, match=f"bad.csv: .*{cause}"):
         load_results(tmp_path / "bad.csv")
+
+
+def joined(folder, decoders=("fixed", "fixed"), **changes):
+    """Two runs at different points in one CSV file, as `cat` leaves them."""
+    texts = []
+    for point, (decoder, setup) in enumerate(zip(decoders, (SETUP, replace(SETUP, **changes)), strict=True)):
+        counts = Counts(decoder=decoder, point=point, round=1, frames=10, frame_errors=1)
+        Results(setup, [counts]).save(folder / "both.csv")
+        texts.append((folder / "both.csv").read_text())
+    (folder / "both.csv").write_text("".join(texts))
+    return load_results(folder / "both.csv")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"channel": "rayleigh"},
+        {"modulation": "qpsk"},
+        {"fingerprint": "0x00000001"},
+        {"lengths": (256, 128)},
+        {"fraction_bits": 0},
+        {"hopeless_threshold": 200},
+    ],
+)
+def test_rows_of_different_links_do_not_become_one_curve(tmp_path, change):
+    with pytest.raises(InputError, match=f"line 4: its {next(iter(change))} is .*, but line 2 has"):
+        joined(tmp_path, **change)
+
+
+def test_rows_may_differ_in_what_does_not_change_their_curve(tmp_path):
+    assert len(joined(tmp_path, seed=5, errors=7, max_frames=10, spec="again", list_size=8).counts) == 2
+    assert joined(tmp_path, ("minsum", "fixed"), fraction_bits=0).setup.fraction_bits == 0
+    with pytest.raises(InputError, match="its list_size is 8"):
+        joined(tmp_path, ("rtl", "rtl"), list_size=8)
+
+
+@pytest.mark.parametrize(
+    "resave",
+    [
+        lambda text: text.replace(",", ";"),
+        lambda text: text.replace(",", "\t"),
+        lambda text: text.replace(",1000000,", ",1.00E+06,").replace(",", ";").replace(".", ","),
+        lambda text: text.replace("-1.5,", '"-1,5",'),
+        lambda text: "\n" + text.replace("\n", ",,\r\n") + "," * 40 + "\r\n\r\n",
+    ],
+    ids=["semicolons", "tabs", "decimal commas", "quoted commas", "empty rows and columns"],
+)
+def test_a_file_that_a_spreadsheet_saved(tmp_path, resave):
+    text = resave((DATA / "results-v1.csv").read_text())
+    (tmp_path / "saved.csv").write_text(text, encoding="utf-8-sig", newline="")
+    saved, frozen = load_results(tmp_path / "saved.csv"), load_results(DATA / "results-v1.csv")
+    assert (saved.setup, saved.counts) == (frozen.setup, frozen.counts)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json"])
+def test_a_run_that_skips_hopeless_blocks_has_version_3_and_resumes_no_other(tmp_path, suffix):
+    code, path = {"k": 22, "lengths": [32, 19], "crc": "crc6"}, tmp_path / f"out.{suffix}"
+    plain, skipping = (make_spec({"code": code, "core": {"skip_hopeless": on}}) for on in (False, True))
+    options = {"esn0": -8, "errors": 2000, "workers": 1}
+    results = simulate(skipping, output=path, **options)
+    assert results.counts[0].undetected == 0 < simulate(plain, **options).counts[0].undetected
+    assert (results.to_json()["version"], load_results(path).setup.hopeless_threshold) == (3, THRESHOLD)
+    with pytest.raises(InputError, match=f"hopeless_threshold {THRESHOLD}, but this run has 0"):
+        simulate(plain, output=path, resume=True, **options)
+    assert simulate(skipping, decoders="minsum", **options).to_json()["version"] == 1
