@@ -29,11 +29,10 @@ def run(args: argparse.Namespace) -> int:
     spec = load_spec(args.spec)
     if args.output:
         save_code(spec, args.output)
-    print(
-        json.dumps(spec_to_json(spec))
-        if args.json
-        else "\n\n".join([_summary(spec), *_list(spec), *_hopeless(spec)])
-    )
+    if args.json:
+        print(json.dumps(spec_to_json(spec)))
+    else:
+        print(_summary(spec), *_list(spec), *_hopeless(spec), sep="\n\n")
     _warn_of_false_acks(spec)
     return 0
 

@@ -6,12 +6,7 @@ from pathlib import Path
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "results",
-        nargs="+",
-        metavar="RESULTS",
-        help="a .csv or .json file; a plain curve starts as ebn0_db,fer",
-    )
+    add("results", nargs="+", metavar="RESULTS", help="a .csv or .json file, or two columns as ebn0_db,fer")
     add("-o", "--output", required=True, metavar="PICTURE", help="a .png, .svg or .pdf file")
     add("--label", action="append", metavar="TEXT", help="once for each file (default: its name)")
     add("--decoder", action="append", metavar="D", help="draw only this decoder; repeatable")

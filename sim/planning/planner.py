@@ -79,7 +79,7 @@ def plan(
     run = partial(simulate, **asdict(medium), workers=workers, scheduler=scheduler, progress=progress)
     title = f"Planned for {medium}, Es/N0 from {points[0]:g} to {points[-1]:g} dB, a loss below {max_loss:g}."
 
-    # The loss is highest at the lowest Es/N0, where the more rounds fail. But those are the rounds that
+    # The loss is highest at the lowest Es/N0, where the most rounds fail. But those are the rounds that
     # `skip_hopeless` keeps from the CRC, and so its false ACKs may peak anywhere.
     lowest, suspects = points[:1], points if skip_hopeless else points[:1]
 

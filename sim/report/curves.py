@@ -75,11 +75,8 @@ def plot(
         j: {"linestyle": LINES[i]} if runs[1:] else {"color": COLORS[j - 1]} for i, j in enumerate(numbers)
     }
     shown = [row for own in series for row in own.rows if row["round"] in numbers]
-    rates = (
-        ["fer", "ber"]
-        if any(row["ber"] for row in shown) or "ber" in [own.rate for own in curves]
-        else ["fer"]
-    )
+    has_ber = any(row["ber"] for row in shown) or any(own.rate == "ber" for own in curves)
+    rates = ["fer", "ber"] if has_ber else ["fer"]
     harq = [own for own in series if any(row["throughput"] is not None for row in own.rows)]
     harq *= any(len(own.setup.lengths) > 1 for own in harq)
     shared = len({(run.setup.medium, run.setup.payload_bits, run.setup.lengths) for run in runs}) == 1
