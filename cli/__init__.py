@@ -104,6 +104,7 @@ def _parser(names: Sequence[str]) -> argparse.ArgumentParser:
 
 
 def _run(args: argparse.Namespace) -> int:
+    from polarharq.cli.advisor.codes import warn_of_spec
     from polarharq.model import CheckError, InputError
 
     # What the model assumed about a file is told at the end, so that bad input gives one line only.
@@ -115,6 +116,9 @@ def _run(args: argparse.Namespace) -> int:
     logger.addHandler(notes)
     logger.addHandler(doubts)
     try:
+        for source in (getattr(args, "spec", None), *(getattr(args, "code", None) or ())):
+            if source:
+                warn_of_spec(source)
         status = args._run(args)
         sys.stdout.flush()
     except InputError as error:

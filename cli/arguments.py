@@ -58,6 +58,7 @@ def add_llr_options(parser: argparse.ArgumentParser, *, esn0: bool = True) -> No
     add("--scale", type=float, default=1.0, metavar="X", help="then multiply the values by X")
     add("--positive-is-one", action="store_true", help="a positive value means 1, as in Sionna and GNU Radio")
     add("--bit-reversed", action="store_true", help="each round is in bit-reversed order, as in GNU Radio")
+    add("--combine", type=int, default=1, metavar="N", help="add up each N frames: receptions of one block")
     add_modem(add, "the values are samples")
     if esn0:
         add("--esn0", type=float, metavar="DB", help="the samples' Es/N0, for symbols of mean energy 1")
@@ -69,7 +70,7 @@ def llr_file(args: argparse.Namespace, path: str | os.PathLike[str], code: "Code
     from polarharq.model import read_llrs
 
     names = (*LAYOUT, "round", "word_bits", "offset", "scale", "positive_is_one", "bit_reversed", "esn0")
-    options = {name: getattr(args, name) for name in names}
+    options = {name: getattr(args, name) for name in (*names, "combine")}
     return read_llrs(path, code, modem=modem_of(args, code), demapper=args.demapper or "exact", **options)
 
 

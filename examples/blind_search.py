@@ -1,19 +1,22 @@
 """Search one slot of 5G's downlink control channel for a message, as a phone does.
 
-Nobody says where the message is, or how long. So every candidate is decoded, with the phone's RNTI as the
-mask of its CRC, and only the right one passes. The model's `Receiver` answers as pdcch.toml's core does.
+Nobody says where the message is, or how long. So every candidate is decoded at every size, with the phone's
+RNTI as the mask of its CRC, and only the right one passes. With --any-rnti it searches as a sniffer does, and
+finds the other phone's message too.
 """
 
+import sys
 from pathlib import Path
 
 import numpy as np
 
-from polarharq.model import Header, Receiver, encode, load_spec, make_spec
+from polarharq.model import encode, load_spec, make_spec, search_dci
 
 SPEC = load_spec(Path(__file__).with_name("pdcch.toml"))
 CANDIDATES = {1728: 2, 864: 4, 432: 6, 216: 10, 108: 14}  # coded bits: how many, 36 in all
 CODES = [make_spec({"nr": {"channel": "dci", "a": 40, "e": e}}).code for e in CANDIDATES]
 OURS, THEIRS = 0x4601, 0x4602
+SIZES = range(38, 43)  # of the payload; the slot's messages have 40 bits
 
 
 def slot(rng):
@@ -36,17 +39,18 @@ def slot(rng):
     return payloads[OURS][0], candidates
 
 
-def main():
-    receiver = Receiver(SPEC)
-    for number, code in enumerate(CODES[1:], 1):
-        receiver.load(number, code)
+def main(any_rnti):
     payload, candidates = slot(np.random.default_rng(1))
-    for place, (number, llrs) in enumerate(candidates):
-        result = receiver.receive(Header(code=number, new_data=True, rnti=OURS), llrs)
-        if result.ack:
-            verdict = "the payload that was sent" if (result.payload == payload).all() else "a false alarm"
-            print(f"candidate {place} of {len(candidates)}, with {len(llrs)} coded bits: {verdict}")
+    for number, code in enumerate(CODES):
+        places = [place for place, (own, _) in enumerate(candidates) if own == number]
+        llrs = np.array([candidates[place][1] for place in places]) / 2**SPEC.llr.fraction_bits
+        for dci in search_dci(code.with_rnti(OURS), llrs, SIZES, any_rnti=any_rnti):
+            verdict = "the payload that was sent" if np.array_equal(dci.payload, payload) else "not ours"
+            print(
+                f"candidate {places[dci.frame]} of {len(candidates)}, with {code.lengths[0]} coded bits: "
+                f"{len(dci.payload)} bits for RNTI {dci.rnti:#06x}, {verdict}"
+            )
 
 
 if __name__ == "__main__":
-    main()
+    main("--any-rnti" in sys.argv)

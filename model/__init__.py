@@ -1,5 +1,6 @@
 """Specs, code construction and the golden model."""
 
+from polarharq.model.blind.search import Dci, search_dci
 from polarharq.model.code import Code, Level
 from polarharq.model.crc import Crc
 from polarharq.model.decoder import Decoded, decode, decode_quantized
@@ -26,6 +27,7 @@ __all__ = [
     "Code",
     "CoreSettings",
     "Crc",
+    "Dci",
     "Decoded",
     "Fault",
     "Frames",
@@ -48,6 +50,7 @@ __all__ = [
     "read_llrs",
     "read_payloads",
     "save_code",
+    "search_dci",
     "transform",
     "write_bits",
 ]

@@ -15,11 +15,11 @@ import pytest
 ROOT = Path(__file__).parents[1]
 # From the top down. A package's own modules may stand above, between or below its folders.
 ORDER = {
-    "cli": [],
+    "cli": ["advisor"],
     "boards": ["host", "gateware", "flow"],
     "sim": ["planning", "link", "kernels", "report", "bench"],
     "hdl": ["delivery", "unrolled", "core", "engine", "lists", "compiler", "lib"],
-    "model": ["construction", "files"],
+    "model": ["blind", "construction", "files"],
 }
 MOST_FILES = 17  # the aim is 15
 

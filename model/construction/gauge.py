@@ -1,9 +1,8 @@
-"""The one check of a given order or set: how much signal it needs, beside each other way to read it."""
+"""The measure of a given order or set: how much more signal it needs than the best one."""
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,18 +14,6 @@ _MARGIN_DB = 0.3  # by which one reading must beat another
 _FER = 0.1  # high, since a wrong reading often keeps the row weights, which decide the low ones
 _POOR_DB = 2.0
 _SNRS = np.arange(-SNR_LIMIT_DB, SNR_LIMIT_DB + 1, 0.5)
-
-
-class Reading(NamedTuple):
-    """Another way to read a user's numbers. Each of `changes` is what differs, and what selects it."""
-
-    loss: float
-    changes: list[tuple[str, str]]
-
-    @property
-    def cost(self) -> float:
-        """The loss, with a little more for each change, so that the simplest explanation wins a tie."""
-        return self.loss + 0.1 * len(self.changes)
 
 
 class Gauge:
@@ -72,21 +59,3 @@ class Gauge:
 def is_far_better(loss: float, than: float) -> bool:
     """Return whether a reading wins by the margin, and by most of what the other one loses."""
     return than - loss >= max(_MARGIN_DB, than / 2)
-
-
-def advice(loss: float, others: Iterable[Reading]) -> str | None:
-    """Return the far better readings than one of this loss, in words, if there are any."""
-    if loss < _MARGIN_DB:
-        return None
-    better = sorted((other for other in others if is_far_better(other.loss, loss)), key=lambda r: r.cost)
-    if not better:
-        return None
-    equal = [
-        r for r in better[:2] if r.cost < better[0].cost + 0.2 and len(r.changes) == len(better[0].changes)
-    ]
-    ways = (
-        f"{' and '.join(what for what, _ in r.changes)}: {' and '.join(how for _, how in r.changes)}"
-        for r in sorted(equal, key=lambda reading: reading.changes)
-    )
-    gain = f", by {loss - better[0].loss:.1f} dB," if loss < SNR_LIMIT_DB / 2 else ""
-    return f"it is a far better code{gain} {'; or '.join(ways)}"

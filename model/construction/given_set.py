@@ -1,23 +1,22 @@
 """Round 1's information set from a list of information or frozen positions, or from a mask."""
 
 import logging
-from itertools import product, starmap
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from polarharq.model.construction.gauge import Gauge, Reading, advice, is_far_better
+from polarharq.model.construction.gauge import Gauge, is_far_better
 from polarharq.model.errors import InputError
 from polarharq.model.files.listings import Listing
 from polarharq.model.files.orders import bit_reversal
 from polarharq.model.polar import Indices
 
-_BOTH = (False, True)
 _log = logging.getLogger(__name__)
 
 
 class Way(NamedTuple):
-    """How to read a set. None leaves a choice to the check."""
+    """How to read a set. None leaves a choice to the numbers."""
 
     frozen: bool | None  # whether the positions listed, or a mask's ones, are the frozen ones
     base: int | None
@@ -32,46 +31,42 @@ def is_mask(listing: Listing) -> bool:
 
 
 def set_of(listing: Listing, source: str, stated: Way, k: int, gauge: Gauge) -> Indices:
-    """Return the k inputs that a listing gives, and warn if another way to read it is far better.
+    """Return the k inputs that a listing gives. `source` names it in notes and warnings.
 
-    `source` names it in notes and warnings. Where `stated` does not say whether it is frozen, doubt refuses.
+    What `stated` leaves open is settled by the size of the set, and then by its loss. So is whether a mask's
+    ones or its zeros are meant.
     """
     mask = is_mask(listing)
     marked = _marked(listing, mask, gauge.length)
-    every = starmap(Way, product(_BOTH, (0,) if mask else (0, 1), _BOTH, _BOTH))
-    sets = {way: own for way in every if len(own := _inputs(marked, way, gauge.length)) == k}
-    usual = stated._replace(frozen=bool(stated.frozen), base=0 if mask else stated.base or 0)
-    allowed = [
-        way
-        for way in sorted(sets, key=lambda way: len(_changes(usual, way)))
-        if way[2:] == stated[2:]
-        and (mask or (stated.frozen in (None, way.frozen) and stated.base in (None, way.base)))
-    ]
-    if not allowed:
-        raise _misfit(marked, mask, usual, stated.frozen is None, k, gauge.length)
-    taken, *rest = allowed
+    roles = [bool(stated.frozen), not stated.frozen] if mask or stated.frozen is None else [stated.frozen]
+    bases = [0] if mask else [0, 1] if stated.base is None else [stated.base]
+    ways = [stated._replace(frozen=frozen, base=base) for frozen, base in product(roles, bases)]
+    sets = {way: own for way in ways if len(own := _inputs(marked, way, gauge.length)) == k}
+    if not sets:
+        raise _misfit(marked, mask, ways[0], stated.frozen is None, k, gauge.length)
+    losses = {way: gauge.loss(inputs) for way, inputs in sets.items()}
+    taken, *rest = sets
     for way in rest:
-        taken = way if is_far_better(gauge.loss(sets[way]), gauge.loss(sets[taken])) else taken
-    inputs, loss = sets[taken], gauge.loss(sets[taken])
+        taken = way if is_far_better(losses[way], losses[taken]) else taken
+    inputs, loss = sets[taken], losses[taken]
+    rival = min((losses[way] for way in sets if way.frozen != taken.frozen), default=None)
 
-    # The mirrored complement is the dual code, which is about as good: it explains nothing.
-    rivals = (way for way in sets if way.frozen == taken.frozen or way.mirrored == taken.mirrored)
-    doubt = advice(loss, (Reading(gauge.loss(sets[way]), _changes(taken, way)) for way in rivals))
-    if not doubt and gauge.is_poor(inputs):
-        doubt = f"it needs {loss:.1f} dB more than the best set of {k}, and no other reading does well"
     key = "frozen_set" if taken.frozen else "information_set"
-    if stated.frozen is None:
-        if any(w.frozen != taken.frozen and not is_far_better(loss, gauge.loss(sets[w])) for w in allowed):
-            raise InputError(
-                "could mark frozen or information positions; give it as frozen_set or information_set"
-            )
-        if doubt:
-            raise InputError(f"is no order; give it as {key}, but mind that {doubt}")
-    elif taken.frozen != stated.frozen:
-        _log.warning(
-            f"{source}: took the mask's zeros, as its ones make no code for k = {k}: give it as {key}"
-            + ", or write set_mirrored = true if it starts with the last position" * (2 * k == gauge.length)
+    doubt = f"it needs {loss:.1f} dB more than the best set of {k}" if gauge.is_poor(inputs) else None
+    if stated.frozen is None and rival is not None and not is_far_better(loss, rival):
+        raise InputError(
+            "could mark frozen or information positions; give it as frozen_set or information_set"
         )
+    if stated.frozen is None and doubt:
+        raise InputError(f"is no order; give it as {key}, but mind that {doubt}")
+    if stated.frozen not in (None, taken.frozen):
+        cause = f"make no code for k = {k}: give it as {key}"
+        if rival is not None:
+            cause = (
+                f"make a code that needs {rival - loss:.1f} dB more: give it as {key}; or write set_mirrored "
+                "= true if it starts with the last position; or list the positions of its ones to keep them"
+            )
+        _log.warning("%s: took the mask's zeros, as its ones %s", source, cause)
     if doubt:
         _log.warning("%s: %s", source, doubt)
     if stated.base is None:
@@ -104,16 +99,6 @@ def _inputs(marked: Indices, way: Way, length: int) -> Indices:
     marks = np.bincount(positions, minlength=length).astype(bool)
     marks = marks[bit_reversal(length)] if way.bit_reversed else marks
     return np.flatnonzero((marks[::-1] if way.mirrored else marks) != way.frozen)
-
-
-def _changes(way: Way, other: Way) -> list[tuple[str, str]]:
-    words = [
-        ("as its complement", f"give it as {'frozen_set' if other.frozen else 'information_set'}"),
-        (f"counted from {other.base}", f"write set_base = {other.base}"),
-        ("bit-reversed", f"write set_bit_reversed = {str(other.bit_reversed).lower()}"),
-        ("counted from the far end", f"write set_mirrored = {str(other.mirrored).lower()}"),
-    ]
-    return [change for change, ours, theirs in zip(words, way, other, strict=True) if ours != theirs]
 
 
 def _misfit(marked: Indices, mask: bool, way: Way, either: bool, k: int, length: int) -> InputError:

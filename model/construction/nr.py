@@ -19,6 +19,8 @@ from polarharq.model.values import choice, refusal, table
 NR_KEYS = ("channel", "a", "e", "rnti", "crc_start")
 CHANNELS = ("bch", "dci", "uci")
 MAX_E = 8192  # coded bits of one segment
+DCI_SIZES = range(1, 141)
+PADDED_DCI = 12  # bits, to which zeros fill a shorter DCI
 SIDELINK_BCH_E = (1782, 1386)  # section 8.1: with the normal cyclic prefix, and with the extended one
 
 _BCH = {"a": 32, "e": 864}
@@ -50,7 +52,7 @@ def nr_code(channel: str, a: int, e: int) -> Code:
     _check_payload(channel, a, e)
     uplink = channel == "uci"
     segments = 2 if uplink and (a >= 1013 or (a >= 360 and e >= 1088)) else 1  # 6.3.1.2.1
-    padding = (a % segments, 0) if uplink else (0, max(12 - a, 0))
+    padding = (a % segments, 0) if uplink else (0, max(PADDED_DCI - a, 0))
     crc = _crc(channel, a)
     k, length = (a + sum(padding)) // segments + crc.width, e // segments
     checks = 3 if uplink and a <= 19 else 0
@@ -100,7 +102,7 @@ def _check_payload(channel: str, a: int, e: int) -> None:
         raise InputError(
             f"a is {a} and e is {e}, but bch always has a = 32 and e = 864, or 1782 or 1386 on the sidelink"
         )
-    if channel == "dci" and not 1 <= a <= 140:
+    if channel == "dci" and a not in DCI_SIZES:
         raise refusal("a", a, "from 1 to 140 for dci, whose interleaver takes 164 bits with the CRC")
     if channel == "uci" and not 12 <= a <= 1706:
         raise refusal("a", a, "from 12 to 1706 for uci" + "; 5G has no polar code for fewer bits" * (a < 12))

@@ -7,8 +7,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from polarharq.model.code import MAX_LENGTH, MAX_ROUNDS, SCHEMES, Code
-from polarharq.model.construction.given import GIVEN_KEYS, read_given
+from polarharq.model.code import MAX_LENGTH, MAX_ROUNDS, SCHEMES, Code, Level
+from polarharq.model.construction.given import GIVEN_KEYS, GivenReader
 from polarharq.model.construction.nr_order import NR_ORDER
 from polarharq.model.construction.puncturing import PATTERNS, lay_out
 from polarharq.model.construction.reliability import METHODS, SNR_LIMIT_DB, Method, equivalent_snr_db
@@ -33,12 +33,18 @@ def build_code(entries: Any, folder: Path) -> Code:
     keys = table("the table", entries, CODE_KEYS)
     k, lengths, scheme, crc = outline(keys)
     snrs = _design_snrs(keys, len(lengths))
-    seed = whole("seed", keys.get("seed", 0), 0, 2**63 - 1)
-    levels = lay_out(scheme, lengths, _puncturing(keys, scheme), seed)
-    order, first_set = read_given(keys, folder, k, lengths, scheme, levels[0])
-    ranking = _ranking(keys) if order is None else order
-    code = construct(k, lengths, scheme, crc, levels, ranking, snrs, first_set)
+    levels = empty_levels(keys, lengths, scheme)
+    reader = GivenReader(folder, k, lengths, scheme, levels[0])
+    stated, filed = reader.read_set(keys), reader.read_file(keys)
+    ranking = _ranking(keys) if filed.order is None else filed.order
+    code = construct(k, lengths, scheme, crc, levels, ranking, snrs, stated.inputs or filed.inputs)
     return sound(replace(code, systematic=keys.get("systematic", False)))
+
+
+def empty_levels(keys: dict[str, Any], lengths: tuple[int, ...], scheme: str) -> list[Level]:
+    """Return the levels, still without information sets."""
+    seed = whole("seed", keys.get("seed", 0), 0, 2**63 - 1)
+    return lay_out(scheme, lengths, _puncturing(keys, scheme), seed)
 
 
 def outline(keys: dict[str, Any]) -> tuple[int, tuple[int, ...], str, Crc]:

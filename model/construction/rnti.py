@@ -29,6 +29,12 @@ def with_any_rnti(code: Code) -> Code:
     return opened
 
 
+def free_bits(code: Code) -> int:
+    """Return how many bits of a message can be chosen at will, so that it still passes."""
+    unchecked = RNTI_BITS if isinstance(code.crc, _AnyRntiCrc) else 0
+    return code.k - code.segment_count * code.crc.width + unchecked
+
+
 def implied_rnti(code: Code, message: Bits) -> NDArray[np.int64]:
     """Return [...] the RNTI under which the last 16 bits of each DCI message [..., k] pass its CRC."""
     masks = _mismatches(replace(code.crc, mask=0), message)[..., -RNTI_BITS:]

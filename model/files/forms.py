@@ -10,7 +10,7 @@ import numpy as np
 from polarharq.model.errors import InputError
 from polarharq.model.files.notation.octave import is_octave
 from polarharq.model.files.sources import COMPLEX_TYPES, RAW_TYPES
-from polarharq.model.files.text import is_text, open_binary
+from polarharq.model.files.text import is_text, read_head
 from polarharq.model.values import choice
 
 _READ = ("npy", "npz", "mat", "text", *RAW_TYPES, "hex", "memh", "memb", "src")
@@ -38,6 +38,7 @@ _MAGIC = {b"\x93NUMPY": "npy", b"MATLAB ": "mat", b"PK\x03\x04": "npz"}
 _PACKED = {
     b"\x1f\x8b\x08": "is compressed with gzip; unpack it first",
     b"Octave-1-": "is in Octave's binary form; save it with the option -v7",
+    b"\x89HDF": "is in HDF5, which is read only as MATLAB writes it; in Octave, save it with the option -v7",
 }
 _ASCII_BITS = re.compile(rb"(\xef\xbb\xbf)?(//.*\n|[01\s,;])+")
 _log = logging.getLogger(__name__)
@@ -53,7 +54,7 @@ def named_form(path: Path, form: str | None, forms: Collection[str]) -> str | No
 
 def container_form(path: Path) -> str | None:
     """Return `npy`, `npz` or `mat` for a file whose first bytes, or else whose suffix, say so."""
-    head = _head(path)
+    head = read_head(path)
     for magic, cause in _PACKED.items():
         if head.startswith(magic) and path.suffix.lower()[1:] not in (*RAW_TYPES, "bin", "bytes"):
             raise InputError(cause)
@@ -66,16 +67,18 @@ def container_form(path: Path) -> str | None:
     return "text" if named == "mat" and is_text(head) and b"\0" not in head else named  # save -ascii
 
 
-def detect_form(path: Path, form: str | None, forms: Collection[str]) -> str:
+def detect_form(path: Path, form: str | None, forms: Collection[str], variable: str | None) -> str:
     """Return the form of a file to be read: as asked for, or by its first bytes and its suffix."""
     named = named_form(path, form, forms)
+    if variable is not None and (named if form else container_form(path)) not in ("mat", "npz"):
+        raise InputError(f"is not a .mat or .npz file, so it has no variable {variable!r}")
     if named is not None and (form is not None or named == "sigmf"):
         return named
     if named := container_form(path) or named:
         return named
     if "sigmf" in forms and path.with_suffix(".sigmf-meta").is_file():
         return "sigmf"
-    head = _head(path)
+    head = read_head(path)
     if is_text(head) or re.fullmatch(rb"([0-9a-fA-F]{2,}\s+){2,}[0-9a-fA-F]*", head):
         return "text"
     if raw := _raw_form(head):
@@ -86,7 +89,7 @@ def detect_form(path: Path, form: str | None, forms: Collection[str]) -> str:
 
 def check_packed(path: Path, bits: int) -> None:
     """Refuse a file of bytes that looks like one bit a character, a byte or a number."""
-    head, size = _head(path), path.stat().st_size
+    head, size = read_head(path), path.stat().st_size
     found = []
     if _ASCII_BITS.fullmatch(head) and len(re.findall(b"[01]", head)) >= max(bits, 8):
         found.append(("characters", "text"))
@@ -101,11 +104,6 @@ def check_packed(path: Path, bits: int) -> None:
             f"holds only the {kind} 0 and 1: give --format {form} for a bit each, "
             "or --format bytes for eight bits a byte"
         )
-
-
-def _head(path: Path) -> bytes:
-    with open_binary(path) as file:
-        return file.read(1 << 16)
 
 
 def _raw_form(head: bytes) -> str | None:

@@ -55,27 +55,22 @@ class Frames:
 
 def open_grid(path: Path, form: str, layout: Layout, pairs: bool = False) -> Grid:
     """Return the numbers of a file, a frame a row or as one stream. `pairs` is as in `text_grid`."""
+    if form == "sigmf":
+        return sigmf_grid(path, layout)
+    if form in RAW_TYPES | COMPLEX_TYPES:
+        grid = raw_grid(path, RAW_TYPES.get(form) or COMPLEX_TYPES[form], layout.drop_partial)
+        return replace(grid, midpoint=128) if form == "cu8" else grid
+    turn = layout.by_columns
     if form in ("mat", "npz"):
         name, grid = variable_grid(path, form, layout.variable, "--variable")
-        turn = _runs_down(path, name, grid, layout) if form == "mat" else layout.by_columns
+        turn = _runs_down(path, name, grid, layout) if form == "mat" else turn
         way = "columns" if turn else "rows"
         _log.info("%s: took the %d × %d variable %r by %s", path, grid.rows, grid.columns, name, way)
-        return grid.turned() if turn else grid
-    if form == "text":
+    elif form == "text":
         grid = text_grid(path, layout, pairs)
-    elif form == "sigmf":
-        grid = sigmf_grid(path, layout.drop_partial)
-    elif form in ("npy", "src"):
-        grid = npy_grid(path) if form == "npy" else source_grid(path)
     else:
-        grid = raw_grid(path, RAW_TYPES.get(form) or COMPLEX_TYPES[form], layout.drop_partial)
-    return grid.turned() if layout.by_columns else grid
-
-
-def check_variable(form: str, variable: str | None) -> None:
-    """Refuse the name of a variable for a form that has none."""
-    if variable is not None and form not in ("mat", "npz"):
-        raise InputError(f"is not a .mat or .npz file, so it has no variable {variable!r}")
+        grid = npy_grid(path) if form == "npy" else source_grid(path)
+    return grid.turned() if turn else grid
 
 
 def framed(path: Path, grid: Grid, layout: Layout, unit: str, verdict: str) -> Grid:

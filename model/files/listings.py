@@ -31,6 +31,7 @@ class Listing(NamedTuple):
     lines: Indices | None = None  # that each of the n stands on, in a text
     name: str = ""  # of the array
     aff3ct: bool = False  # whether it follows that tool's header
+    ignored: str = ""  # what a script does to it, which is not run
 
     def place(self, index: int) -> str:
         """Return how a message refers to an entry."""
@@ -66,8 +67,8 @@ def read_listings(
     fitting = [] if variable else [name for name, size in sizes.items() if fits(size)]
     listings = []
     for name in sorted(fitting or [pick(sizes, variable, key)], key=lambda n: -len(arrays[n].text.strip())):
-        listing = parse_listing(arrays[name].text)
-        listings.append(listing._replace(values=listing.values + arrays[name].offset, name=name))
+        listing, (_, _, offset, ignored) = parse_listing(arrays[name].text), arrays[name]
+        listings.append(listing._replace(values=listing.values + offset, name=name, ignored=ignored))
     return listings
 
 

@@ -4,6 +4,7 @@ import logging
 import os
 import re
 from collections.abc import Collection
+from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 
@@ -13,13 +14,13 @@ from numpy.typing import NDArray
 from polarharq.model.code import Code, HasCode, code_of
 from polarharq.model.decoder import real_llrs
 from polarharq.model.errors import InputError
-from polarharq.model.files.conventions import bit_reversed_order
-from polarharq.model.files.doubts import check_llrs, check_samples
+from polarharq.model.files.doubts import check_values
 from polarharq.model.files.forms import LLR_FORMS, detect_form, named_form
-from polarharq.model.files.frames import Frames, check_variable, framed, open_grid
+from polarharq.model.files.frames import Frames, framed, open_grid
 from polarharq.model.files.notation import digits
 from polarharq.model.files.notation.tables import is_source
-from polarharq.model.files.sources import RAW_TYPES, Grid, Layout
+from polarharq.model.files.orders import bit_reversed_order
+from polarharq.model.files.sources import CUT_OFF, RAW_TYPES, Grid, Layout
 from polarharq.model.modulation import DEMAPPERS, MODULATIONS, Modem
 from polarharq.model.values import choice, located, real, refusal, whole
 
@@ -44,6 +45,7 @@ def read_llrs(
     modem: Modem | None = None,
     esn0: float | None = None,
     demapper: str = "exact",
+    combine: int = 1,
 ) -> Frames:
     """Open a file of LLRs. Its frames come as float64, positive for 0, in natural order.
 
@@ -51,7 +53,9 @@ def read_llrs(
     `round` is needed for a plain stream whose length fits several rounds. `by_columns` says whether a frame
     is a column, and `drop_partial` passes over a last frame that is cut off. A stored value is taken as two's
     complement of `word_bits`, less `offset`, times `scale`. With a `modem` it is a sample, at an Es/N0 of
-    `esn0` dB. Values that can hardly be what they are taken for are logged as a warning.
+    `esn0` dB. Unless an offset is given, `cu8` and unsigned SigMF samples are centred. Each `combine` frames
+    in a row are receptions of one block, and are added up. Values that can hardly be what they are taken for
+    are logged as a warning.
     """
     path, code = Path(path), code_of(code)
     widths = list(accumulate(modem.symbols if modem else code.lengths))
@@ -65,9 +69,16 @@ def read_llrs(
     demapper = choice("demapper", demapper, DEMAPPERS)
     layout = Layout(widths, variable, by_columns, drop_partial)
     with located(path):
-        form, grid = _open(path, format, layout, modem, bits)
+        grid = _open(path, format, layout, modem, bits)
         verdict = "fits no round" if round is None else f"is not round {round}"
         grid = framed(path, grid, layout, f"{modem.modulation} samples" if modem else "LLRs", verdict)
+        count, rest = divmod(grid.rows, whole("--combine", combine, 1, grid.rows))
+        if rest and not drop_partial:
+            raise InputError(f"its {grid.rows} frames make no whole groups of {combine}{CUT_OFF}")
+    if rest:
+        _log.info("%s: dropped the last %d frames, which are no whole group", path, rest)
+    grid = replace(grid, rows=count * combine)
+    offset = offset or (0 if bits else grid.midpoint)
     width = sum(code.lengths[: (modem or code).round_of(grid.columns)])
     order = np.argsort(bit_reversed_order(code)[:width]) if bit_reversed else slice(None)
 
@@ -79,26 +90,20 @@ def read_llrs(
         return batch - offset * (1 + 1j if grid.complex else 1) if offset else batch
 
     def convert(batch: NDArray, before: int) -> NDArray:
-        llrs = values(batch, before)
+        llrs = values(batch.reshape(-1, grid.columns), before * combine)
         llrs = llrs if scale == 1 else llrs * scale
         if modem:
             parts = np.array_split(llrs, min(len(llrs), 1 + llrs.size // _DEMAPPED))
             llrs = np.concatenate([modem.demodulate(part, n0, demapper) for part in parts])
+        llrs = llrs if combine == 1 else llrs.reshape(-1, combine, width).sum(axis=1)
         return -llrs[:, order] if positive_is_one else llrs[:, order]
 
-    stored = Frames(path, grid.rows, grid.columns, grid, values)
-    if modem:
-        check_samples(stored, n0, scale)
-    else:
-        check_llrs(stored, code, order, raw=form in RAW_TYPES)
-    return Frames(path, grid.rows, width, grid, convert)
+    check_values(Frames(path, grid.rows, grid.columns, grid, values), code, modem, n0, scale)
+    return Frames(path, count, width, grid, convert)
 
 
-def _open(
-    path: Path, format: str | None, layout: Layout, modem: Modem | None, bits: int | None
-) -> tuple[str, Grid]:
-    form = detect_form(path, format, LLR_FORMS)
-    check_variable(form, layout.variable)
+def _open(path: Path, format: str | None, layout: Layout, modem: Modem | None, bits: int | None) -> Grid:
+    form = detect_form(path, format, LLR_FORMS, layout.variable)
     if form in ("text", "hex") and format is None:
         form = _text_form(path, form, layout.widths)
     if form in RAW_TYPES and modem and named_form(path, format, LLR_FORMS) is None:
@@ -128,7 +133,7 @@ def _open(
         )
     if grid.complex and bits:
         raise InputError("holds complex samples, to which --word-bits does not apply")
-    return form, grid
+    return grid
 
 
 def _text_form(path: Path, form: str, widths: Collection[int]) -> str:

@@ -1,11 +1,11 @@
-"""Make a reliability order of the numbers in a file."""
+"""Orders of positions: a reliability order from the numbers in a file, and bit reversal."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from polarharq.model.code import covering_length
+from polarharq.model.code import NR_SCHEMES, Code, covering_length
 from polarharq.model.errors import InputError
 from polarharq.model.files.listings import Listing
 from polarharq.model.polar import Indices
@@ -69,6 +69,16 @@ def order_of(
 def bit_reversal(length: int) -> Indices:
     """Return each position below a power of two with its binary digits in reverse order."""
     return np.arange(length).reshape([2] * (length.bit_length() - 1)).T.ravel()
+
+
+def bit_reversed_order(code: Code) -> Indices:
+    """Return the symbols as they go out when each round is ordered by bit-reversed position."""
+    if code.scheme in NR_SCHEMES:
+        raise InputError("a 5G NR chain fixes the order of its bits; drop --bit-reversed")
+    keys = np.empty(sum(code.lengths), dtype=np.int64)
+    for block in code.blocks(code.rounds):
+        keys[block.symbols] = sum((block.positions >> bit & 1) << 31 - bit for bit in range(32))
+    return np.lexsort((keys, np.repeat(np.arange(code.rounds), code.lengths)))
 
 
 def is_permutation(values: NDArray) -> bool:

@@ -13,9 +13,9 @@ from polarharq.model.code import Code, HasCode, code_of
 from polarharq.model.encoder import checked_bits
 from polarharq.model.errors import InputError
 from polarharq.model.files.forms import PAYLOAD_FORMS, check_packed, detect_form
-from polarharq.model.files.frames import Frames, check_variable, framed, open_grid
+from polarharq.model.files.frames import Frames, framed, open_grid
 from polarharq.model.files.notation import digits
-from polarharq.model.files.notation.tables import source_header
+from polarharq.model.files.notation.tables import is_source
 from polarharq.model.files.sources import CUT_OFF, Grid, Layout, raw_grid
 from polarharq.model.values import located
 
@@ -38,12 +38,16 @@ def read_payloads(
     path, bits = Path(path), code_of(code).payload_bits
     layout = Layout([bits], variable, by_columns, drop_partial)
     with located(path):
-        form = detect_form(path, format, PAYLOAD_FORMS)
-        check_variable(form, variable)
+        form = detect_form(path, format, PAYLOAD_FORMS, variable)
         if form == "bytes" and format is None:
             check_packed(path, bits)
         if form == "text" or (form == "hex" and format is None):
             form = _text_form(path, form, bits)
+        if form == "hex" and format is None and digits.is_number(path, bits):
+            _log.warning(
+                f"{path}: took its {bits} bits from the left end of each 0x number, as from bytes; "
+                "if they are the number's value, give --format memh, and else --format hex"
+            )
         if form in ("bytes", "hex", "bit strings", *digits.DIGIT_BITS):
             grid, stored = _digits(path, form, layout)
         else:
@@ -112,13 +116,9 @@ def _text_form(path: Path, form: str, bits: int) -> str:
         return "memb"
     if form == "hex":
         return form
-    text = next((line.text for line in digits.digit_lines(path)), "")
-    if (
-        (header := source_header(path))
-        and header[1] == bits > 1
-        and set(digits.first_words(path)[2:]) <= {"0", "1"}
-    ):
+    if is_source(path, [bits]):
         return "src"
+    text = next((line.text for line in digits.digit_lines(path)), "")
     word = re.fullmatch(r"(?:0[xX])?([0-9a-fA-F]{2,})", text)
     if word and not text.strip("01") and len(text) % bits == 0:
         return "bit strings"

@@ -1,11 +1,17 @@
 """SigMF recordings: raw samples in NAME.sigmf-data, described by the JSON in NAME.sigmf-meta."""
 
 import json
+import logging
 import re
+from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from polarharq.model.errors import InputError
-from polarharq.model.files.sources import Grid, raw_grid
+from polarharq.model.files.sources import Grid, Layout, array_grid, raw_grid
 from polarharq.model.files.text import read_text
 from polarharq.model.values import located, refusal, whole
 
@@ -17,20 +23,22 @@ DESCRIPTION = {
 """Of the recordings that are written."""
 
 _MAX_BYTES = 64 << 20
+_log = logging.getLogger(__name__)
 
 
-def sigmf_grid(path: Path, drop_partial: bool) -> Grid:
-    """The samples of a recording, by either of its files."""
+def sigmf_grid(path: Path, layout: Layout) -> Grid:
+    """The samples of a recording, by either of its files: from its first capture on, or as annotated."""
     if path.suffix.lower() == ".sigmf":
         raise InputError("is a SigMF archive; unpack it with tar, and give its .sigmf-data file")
     meta = path if path.suffix.lower() == ".sigmf-meta" else path.with_suffix(".sigmf-meta")
-    with located(meta.name) if meta != path else located("its description"):
+    with located(meta.name if meta != path else "its description"):
         text = read_text(meta, _MAX_BYTES)
         try:
             description = json.loads(text)
             entries = dict(description["global"])
-            headers = [capture.get("core:header_bytes", 0) for capture in description.get("captures", [])]
-        except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
+            first, *later = map(dict, description.get("captures") or [{}])
+            annotations = list(map(dict, description.get("annotations") or []))
+        except (ValueError, TypeError, KeyError, RecursionError) as error:
             raise InputError(f"is not valid SigMF: {type(error).__name__}: {error}") from None
         datatype = entries.get("core:datatype")
         parts = re.fullmatch(r"([cr])(?:([iu])(8|16|32)|f(32|64))(?:_([lb])e)?", str(datatype))
@@ -38,14 +46,53 @@ def sigmf_grid(path: Path, drop_partial: bool) -> Grid:
             raise refusal("core:datatype", datatype, "one of SigMF's, such as cf32_le")
         if entries.get("core:num_channels", 1) != 1:
             raise refusal("core:num_channels", entries["core:num_channels"], "1")
-        if any(headers[1:]):
+        if any(capture.get("core:header_bytes") for capture in later):
             raise InputError("only the first capture may have core:header_bytes")
-        header = whole("core:header_bytes", (headers or [0])[0], 0, 2**62)
-        trailer = whole("core:trailing_bytes", entries.get("core:trailing_bytes", 0), 0, 2**62)
+        skip = _count(first, "header_bytes"), _count(entries, "trailing_bytes")
+        captured, *annotated = (_stretch(entry, _count(entries, "offset")) for entry in (first, *annotations))
     part = f"{'>' if parts[5] == 'b' else '<'}{parts[2] or 'f'}{int(parts[3] or parts[4]) // 8}"
     kind = [("real", part), ("imag", part)] if parts[1] == "c" else part
-    if meta != path:
-        return raw_grid(path, kind, drop_partial, (header, trailer))
-    data = path.parent / Path(str(entries.get("core:dataset", path.with_suffix(".sigmf-data")))).name
-    with located(data.name):
-        return raw_grid(data, kind, drop_partial, (header, trailer))
+    data = path
+    if meta == path:
+        data = path.parent / Path(str(entries.get("core:dataset", path.with_suffix(".sigmf-data")))).name
+    with located(data.name if data != path else "its samples"):
+        grid = raw_grid(data, kind, layout.drop_partial, skip)
+    stretches = _framed_stretches(path, range(captured.start, grid.size), annotated, layout.widths)
+
+    def pieces() -> Iterator[NDArray]:
+        for stretch in stretches:
+            offset = skip[0] + stretch.start * np.dtype(kind).itemsize
+            yield from array_grid(partial(np.memmap, data, kind, "r", offset, len(stretch))).pieces()
+
+    midpoint = 1 << int(parts[3]) - 1 if parts[2] == "u" else 0
+    return Grid(sum(map(len, stretches)), 1, pieces, complex=grid.complex, midpoint=midpoint)
+
+
+def _framed_stretches(
+    path: Path, captured: range, annotated: list[range], widths: Sequence[int]
+) -> list[range]:
+    """Return the annotated samples if they are whole frames with others between them, and else all."""
+    if not captured:
+        raise InputError(f"has {captured.stop} samples, but its first core:sample_start is {captured.start}")
+    marks = sorted(set(annotated), key=lambda mark: mark.start)
+    edges = [captured.start, *(edge for mark in marks for edge in (mark.start, mark.stop)), captured.stop]
+    lengths = np.diff(edges)  # of the gaps and the marks, in turn
+    fitting = [width for width in widths if not (lengths[1::2] % width).any()]
+    if fitting and marks and all(marks) and lengths.min() >= 0 and all((lengths % w).any() for w in fitting):
+        _log.info("%s: took only the samples of its %d annotations", path, len(marks))
+        return marks
+    if marks:
+        _log.info("%s: cut all its samples into frames, whatever its %d annotations mark", path, len(marks))
+    if captured.start:
+        _log.info("%s: skipped the %d samples before its first core:sample_start", path, captured.start)
+    return [captured]
+
+
+def _stretch(entries: dict, offset: int) -> range:
+    """Return the samples of a capture or an annotation, which SigMF counts from core:offset."""
+    start = max(0, _count(entries, "sample_start") - offset)
+    return range(start, start + _count(entries, "sample_count"))
+
+
+def _count(entries: dict, key: str) -> int:
+    return whole(f"core:{key}", entries.get(f"core:{key}", 0), 0, 2**61)

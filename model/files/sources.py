@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polarharq.model.errors import InputError
-from polarharq.model.files.text import open_binary
+from polarharq.model.files.text import read_head
 
 MAX_MAT_VALUES = 1 << 25  # of whatever is read or written in one piece
 RAW_TYPES = {"f32": "<f4", "f64": "<f8", "i8": "i1", "i16": "<i2", "i32": "<i4", "u8": "u1"}
@@ -40,6 +40,7 @@ class Grid:
     first_row: str = "a row"  # how a message refers to it
     complex: bool = False
     turn: Callable[[], "Grid"] | None = None  # where the transpose can be read piece by piece too
+    midpoint: int = 0  # that stands for 0, in a form of unsigned samples
 
     @property
     def size(self) -> int:
@@ -94,9 +95,8 @@ def array_grid(load: Callable[[], Any], turned: bool = False) -> Grid:
 
 def npy_grid(path: Path) -> Grid:
     """A NumPy array. Nothing is ever unpickled."""
-    with open_binary(path) as file:
-        if file.read(6) != b"\x93NUMPY":
-            raise InputError("is not a .npy file, as numpy.save writes it")
+    if not read_head(path).startswith(b"\x93NUMPY"):
+        raise InputError("is not a .npy file, as numpy.save writes it")
 
     def load() -> NDArray:
         try:
@@ -110,7 +110,7 @@ def npy_grid(path: Path) -> Grid:
 
 def raw_grid(path: Path, kind: Any, drop_partial: bool = False, skip: tuple[int, int] = (0, 0)) -> Grid:
     """Values of one NumPy type, as a GNU Radio file sink writes them, less `skip` bytes at either end."""
-    open_binary(path).close()
+    read_head(path)  # refuses what cannot be read
     dtype, size = np.dtype(kind), path.stat().st_size - sum(skip)
     count = size // dtype.itemsize
     if count < 1 or (size % dtype.itemsize and not drop_partial):

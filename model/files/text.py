@@ -1,46 +1,41 @@
 """Open a user's file, and read its text however an editor or a spreadsheet saved it."""
 
 import codecs
-import io
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
 
 from polarharq.model.errors import InputError
 
 MAX_LINE = 1 << 24
 
 
-def open_binary(path: Path) -> BinaryIO:
-    """Open a regular file that is not empty."""
+def read_head(path: Path) -> bytes:
+    """Return the first bytes of a regular file that is not empty. They tell its form."""
     try:
         if not path.is_file():
             raise InputError("is not a regular file" if path.exists() else "no such file")
         if path.stat().st_size == 0:
             raise InputError("the file is empty")
-        return path.open("rb")
+        with path.open("rb") as file:
+            return file.read(1 << 16)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
 
 
 def read_lines(path: Path) -> Iterator[str]:
     """Yield the lines of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any BOM and line ends."""
-    with open_binary(path) as file:
-        encoding = _encoding(file.read(1 << 16))
-        file.seek(0)
-        with io.TextIOWrapper(file, encoding, errors="replace") as text:
-            while line := text.readline(MAX_LINE + 1):
-                if "\0" in line:
-                    raise InputError("is not a text file")
-                if len(line) > MAX_LINE:
-                    raise InputError(f"a line has more than {MAX_LINE} characters, which is the limit")
-                yield line
+    with path.open(encoding=_encoding(read_head(path)), errors="replace") as text:
+        while line := text.readline(MAX_LINE + 1):
+            if "\0" in line:
+                raise InputError("is not a text file")
+            if len(line) > MAX_LINE:
+                raise InputError(f"a line has more than {MAX_LINE} characters, which is the limit")
+            yield line
 
 
 def read_text(path: Path, limit: int) -> str:
     """Return the whole text of a file of at most `limit` bytes."""
-    open_binary(path).close()
-    if (size := path.stat().st_size) > limit:
+    if read_head(path) and (size := path.stat().st_size) > limit:
         raise InputError(f"the file has {size} bytes; the limit is {limit >> 20} MiB")
     return "".join(read_lines(path))
 

@@ -4,17 +4,15 @@ import math
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from polarharq.model.errors import InputError
 from polarharq.model.files.notation.octave import is_octave, octave_arrays
 from polarharq.model.files.sources import Grid, array_grid, check_size
-from polarharq.model.files.text import open_binary
+from polarharq.model.files.text import read_head
 from polarharq.model.values import hint
 
 _NUMERIC = re.compile(r"double|single|logical|u?int\d+")
@@ -22,19 +20,22 @@ _NUMERIC = re.compile(r"double|single|logical|u?int\d+")
 
 def variable_grid(path: Path, form: str, wanted: str | None, option: str) -> tuple[str, Grid]:
     """Return the name and the numbers of a `mat` or `npz` file's array. `option` is how a user picks one."""
-    with open_binary(path) as file:
-        head = file.read(1 << 12)
-
-    def choose(sizes: Mapping[str, int]) -> str:
-        return pick(sizes, wanted, option)
-
+    head = read_head(path)
     if form == "npz":
-        return _npz(path, choose)
-    if is_octave(head):
-        arrays = octave_arrays(path)
-        name = choose({name: array.size for name, array in arrays.items()})
-        return name, array_grid(lambda: arrays[name])
-    return (_hdf5 if head[512:516] == b"\x89HDF" or b"7.3 MAT" in head[:16] else _matlab)(path, choose)
+        read, kind = _npz, "zip archive or .npz"
+    elif is_octave(head):
+        read, kind = _octave, "Octave"
+    elif head[512:516] == b"\x89HDF" or b"7.3 MAT" in head[:16]:
+        read, kind = _hdf5, "MATLAB 7.3 (save -v7.3)"
+    else:
+        read, kind = _matlab, "MATLAB"
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return read(path, wanted, option)
+    except InputError:
+        raise
+    except Exception as error:  # the libraries have no one error for a damaged file
+        raise InputError(f"is not a readable {kind} file: {' '.join(str(error).split())[:80]}") from None
 
 
 def pick(sizes: Mapping[str, int], wanted: str | None, option: str) -> str:
@@ -50,29 +51,43 @@ def pick(sizes: Mapping[str, int], wanted: str | None, option: str) -> str:
     return name
 
 
-@contextmanager
-def _readable(kind: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except InputError:
-        raise
-    except Exception as error:  # the libraries have no one error for a damaged file
-        raise InputError(f"is not a readable {kind} file: {' '.join(str(error).split())[:80]}") from None
+def _pick_numeric(variables: list[tuple[str, int, str]], wanted: str | None, option: str) -> str:
+    """`pick` among MATLAB's variables, each a name, a size and a class. Cells and structs are not opened."""
+    sizes = {name: size for name, size, kind in variables if _NUMERIC.fullmatch(kind)}
+    for name, _, kind in variables:
+        meant = re.split("[.({]", wanted)[0] == name if wanted else max(sizes.values(), default=0) <= 1
+        if meant and kind in ("cell", "struct"):
+            raise InputError(f"{name!r} is a {kind} array, which is not read; save its numbers as one matrix")
+    return pick(sizes, wanted, option)
 
 
-def _matlab(path: Path, choose: Callable[[Mapping[str, int]], str]) -> tuple[str, Grid]:
+def _octave(path: Path, wanted: str | None, option: str) -> tuple[str, Grid]:
+    """The arrays of a cell, or those that were saved under one name, follow each other as rows."""
+    arrays = octave_arrays(path)
+    fields = [name for name in arrays if name.endswith(f".{wanted}")]
+    wanted = fields[0] if wanted not in arrays and len(fields) == 1 else wanted
+    name = pick({name: sum(map(np.size, parts)) for name, parts in arrays.items() if parts}, wanted, option)
+    parts = arrays[name]
+    if len(parts) > 1:
+        parts = [np.atleast_2d(part.squeeze()) for part in parts]
+    if len({part.shape[1:] for part in parts}) > 1:
+        raise InputError(f"the arrays in {name!r} differ in size; save the frames as one matrix")
+    array = np.concatenate(parts)
+    return name, array_grid(lambda: array)
+
+
+def _matlab(path: Path, wanted: str | None, option: str) -> tuple[str, Grid]:
     from scipy.io import loadmat, whosmat
 
-    with _readable("MATLAB"), open_binary(path) as file:
-        sizes = {name: math.prod(shape) for name, shape, kind in whosmat(file) if _NUMERIC.fullmatch(kind)}
-        name = choose(sizes)
-        check_size(repr(name), sizes[name])
+    with path.open("rb") as file:
+        variables = [(name, math.prod(shape), kind) for name, shape, kind in whosmat(file)]
+        name = _pick_numeric(variables, wanted, option)
+        check_size(repr(name), max(size for own, size, _ in variables if own == name))
         array = loadmat(file, variable_names=[name])[name]
     return name, array_grid(lambda: array)
 
 
-def _hdf5(path: Path, choose: Callable[[Mapping[str, int]], str]) -> tuple[str, Grid]:
+def _hdf5(path: Path, wanted: str | None, option: str) -> tuple[str, Grid]:
     """Version 7.3 is HDF5, with the axes in reverse order."""
     try:
         import h5py
@@ -82,22 +97,18 @@ def _hdf5(path: Path, choose: Callable[[Mapping[str, int]], str]) -> tuple[str, 
             "or save it with the option -v7"
         ) from None
 
-    def is_numeric(item: Any) -> bool:
+    file, variables = h5py.File(path, "r", locking=False), []
+    for name, item in file.items():
         kind = np.bytes_(item.attrs.get("MATLAB_class", b"double")).decode()
-        numbers = isinstance(item, h5py.Dataset) and "MATLAB_empty" not in item.attrs
-        return numbers and bool(_NUMERIC.fullmatch(kind))
-
-    with _readable("MATLAB 7.3 (save -v7.3)"):
-        arrays = {
-            name: item for name, item in h5py.File(path, "r", locking=False).items() if is_numeric(item)
-        }
-        name = choose({name: array.size for name, array in arrays.items()})
-    return name, array_grid(lambda: arrays[name], turned=arrays[name].ndim > 1)
+        if kind == "struct" or (isinstance(item, h5py.Dataset) and "MATLAB_empty" not in item.attrs):
+            variables.append((name, getattr(item, "size", 1), kind))
+    array = file[name := _pick_numeric(variables, wanted, option)]
+    return name, array_grid(lambda: array, turned=array.ndim > 1)
 
 
-def _npz(path: Path, choose: Callable[[Mapping[str, int]], str]) -> tuple[str, Grid]:
+def _npz(path: Path, wanted: str | None, option: str) -> tuple[str, Grid]:
     sizes = {}
-    with _readable("zip archive or .npz"), zipfile.ZipFile(path) as archive:
+    with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.namelist() if member.endswith(".npy")]
         if not members:
             raise InputError("is a zip archive, such as .xlsx, but no .npz; save it as .npy or .csv")
@@ -108,7 +119,7 @@ def _npz(path: Path, choose: Callable[[Mapping[str, int]], str]) -> tuple[str, G
                 shape, _, dtype = read(file)
             if dtype.kind in "biufc":
                 sizes[member.removesuffix(".npy")] = math.prod(shape)
-        name = choose(sizes)
+        name = pick(sizes, wanted, option)
         check_size(repr(name), sizes[name])
         with archive.open(f"{name}.npy") as file:
             array = np.lib.format.read_array(file, allow_pickle=False)

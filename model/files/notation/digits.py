@@ -84,6 +84,12 @@ def is_dump(path: Path) -> bool:
     return any(map(marks.match, islice(read_lines(path), 8)))
 
 
+def is_number(path: Path, bits: int) -> bool:
+    """Return whether a text starts with a number such as 0x1f that fits `bits`, with digits to spare."""
+    word = re.fullmatch("0[xX]([0-9a-fA-F]+)", "".join(first_words(path)[:1]))
+    return word is not None and int(word[1], 16).bit_length() <= bits < 4 * len(word[1])
+
+
 def _words(path: Path, bits: int) -> Iterator[str]:
     address = None
     for line in digit_lines(path):

@@ -15,6 +15,7 @@ from polarharq.model.values import refusal
 _MAX_TITLE_LINES = 50
 _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 1 << 20
+_MISSING = re.compile(r"(?i)n/?a|null|none|missing|\?|#[a-z/0]+[!?]?")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "∞": "inf", "\ufeff": None, "\u200b": None})
 
 
@@ -98,15 +99,18 @@ def counts_up(values: Sequence[float]) -> bool:
 
 
 def _count_titles(head: list[Line]) -> int:
-    """Count the lines before the numbers. A row of numbers with a slip in it is not one of them."""
+    """Count the lines before the numbers. A row with a slip or with missing values is not one of them."""
     rows = [re.split(r"[\s,;|]+", line.text) for line in head[:_MAX_TITLE_LINES]]
     shares = [sum(map(_is_number, row)) / len(row) for row in rows]
     if max(shares, default=0) <= 0.5:
         shown = f"; line {head[0].number} is {head[0].text[:30]!r}" if head else ""
+        if any(re.search(r"\d ?[-+] ?[\d.]+([eE][-+]?\d+)?[ij]\b", line.text) for line in head):
+            shown += "; write complex samples as two columns, I and Q"
         raise InputError(f"holds no rows of numbers{shown}")
     first = shares.index(max(shares))
     while first:
-        share, cells, width = shares[first - 1], len(rows[first - 1]), len(rows[first])
+        row, cells, width = rows[first - 1], len(rows[first - 1]), len(rows[first])
+        share = sum(_is_number(cell) or bool(_MISSING.fullmatch(cell)) for cell in row) / cells
         if not ((share > 0.5 and cells >= 0.75 * width) or (share == 0.5 and cells == width)):
             break
         first -= 1

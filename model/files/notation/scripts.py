@@ -4,14 +4,18 @@ import re
 from typing import NamedTuple
 
 _COMMENT = re.compile(r"(?m)/\*(?s:.*?)\*/|(^|(?<=[\s;,]))(#(?![A-Z/0]+[!?]|N/A)|%|//).*|\.\.\..*")
-_LITERAL = re.compile(r"[\[{]([^\[\]{}]*)[\]}][ .']*([+-] *\d{1,9})?")
+_LITERAL = re.compile(r"[\[{]([^\[\]{}]*)[\]}]")
 _NAME = re.compile(r"([A-Za-z_]\w*)[\"']?\s*(?:\[[^\]]*\]\s*)*[=:]\s*(?:[\w.]+\(\s*)*'?$")
+CONSTRUCTOR = re.compile(  # a call that leaves the numbers as they are
+    r"\b(\w+\.)*(\w*array|tensor|constant|u?int\d*|float\d*|double|single|logical|list|set|tuple)\("
+)
 
 
 class Literal(NamedTuple):
     text: str  # its numbers, on the lines that they have in the file
     size: int
     offset: int  # that the script adds to each, as in [0 1 2 3]+1
+    ignored: str  # what else the script does to it, as in 9 - […]
 
 
 def uncommented(text: str) -> str:
@@ -27,13 +31,17 @@ def literals(text: str) -> dict[str, Literal]:
     """
     digits, found = _digits(text), []
     for match in _LITERAL.finditer(text):
-        named = _NAME.search(text[max(0, match.start() - 120) : match.start()])
+        before, after = (
+            text[max(0, match.start() - 120) : match.start()],
+            text[match.end() : match.end() + 120],
+        )
+        named = _NAME.search(before)
         cells = re.sub(r"(?i)(?<=[\d.])[ful]+\b", "", re.sub("[,;]", " ", match[1]))
         words = cells.split()
         numeric = 2 * sum(bool(re.match(r"[-+−]?\.?\d", word)) for word in words) >= len(words) > 1
         if numeric and (named or 4 * _digits(cells) >= digits):
             line = text.count("\n", 0, match.start())
-            literal = Literal("\n" * line + cells, len(words), int((match[2] or "0").replace(" ", "")))
+            literal = Literal("\n" * line + cells, len(words), *_expression(before, after))
             found.append((named[1] if named else "", line + 1, literal))
     if 4 * sum(_digits(literal.text) for *_, literal in found) < digits:
         return {}
@@ -43,6 +51,19 @@ def literals(text: str) -> dict[str, Literal]:
         key = name if name and names.count(name) == 1 else f"{name}@{line}"
         arrays[key + f".{len(arrays) + 1}" * (key in arrays)] = literal
     return arrays
+
+
+def _expression(before: str, after: str) -> tuple[int, str]:
+    """Return the whole number that the text around an array adds to it, and any other operation in it."""
+    left = CONSTRUCTOR.sub("", re.split(r"(?m)[=;\n]|^\s*[-*] ", before)[-1]).strip()
+    left = left if re.search(r"[-+*/^~!][ (]*$|\w\([^()]*$", left) else ""
+    right = re.findall(r"^(?:[ .')]|, *dtype *= *[\w.]+)*([-+*/^(\[][^;,\n]*)?", after)[0].strip()
+    offset = 0
+    if added := re.fullmatch(r"(\d{1,9}) *\+", left):
+        left, offset = "", int(added[1])
+    if added := re.fullmatch(r"([-+]) *(\d{1,9})[ )']*", right):
+        right, offset = "", offset + int(added[1] + added[2])
+    return offset, f"{left}[…]{right}" if left or right else ""
 
 
 def _digits(text: str) -> int:

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections import deque
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import chain, islice, pairwise
 from pathlib import Path
 
@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 
 from polarharq.model.errors import InputError
 from polarharq.model.files.notation.rows import Dialect, Line, content, counts_up, sniff
+from polarharq.model.files.notation.scripts import CONSTRUCTOR
 from polarharq.model.files.sources import CUT_OFF, Grid, Layout
 from polarharq.model.files.text import read_lines
 
 _PIECE = 1 << 17  # numbers parsed at a time
+_OPENING = re.compile(r"\s*([A-Za-z_][^=#%]{0,80})=([^\[{#%]{0,80})[\[{]+")
 _log = logging.getLogger(__name__)
 
 
@@ -25,10 +27,18 @@ def text_grid(path: Path, layout: Layout, pairs: bool = False) -> Grid:
     `pairs` says that a row may be the two parts of a sample.
     """
     widths = [*layout.widths, *[2] * pairs]
-    dialect, lines = sniff(content(read_lines(path)), pairs=2 in widths)
+    names: set[str] = set()
+
+    def read() -> Iterator[Line]:
+        return content(_unwrapped(read_lines(path), min(layout.widths), names))
+
+    dialect, lines = sniff(read(), pairs=2 in widths)
     head, titles = list(islice(lines, 4)), dialect.titles
     [(rows, last)] = deque(enumerate(chain(head, lines), 1), maxlen=1)
-    if len(head) > 1 and len(top := dialect.numbers(head[0])) > 3 and counts_up(top):
+    if len(names) > 1:
+        _log.warning("%s: took the arrays %s for one table", path, ", ".join(sorted(names)))
+    spare_row = rows > 1 and not (layout.by_columns and rows in widths)
+    if spare_row and len(top := dialect.numbers(head[0])) > 3 and counts_up(top):
         head, rows, titles = head[1:], rows - 1, (*titles, head[0])  # pandas heads the columns 0, 1, 2, …
     if layout.drop_partial and rows > 1 and _is_cut(dialect, last, head[0]):
         head, rows = head[: rows - 1], rows - 1
@@ -53,6 +63,9 @@ def text_grid(path: Path, layout: Layout, pairs: bool = False) -> Grid:
         _check_header(titles[-1], columns)
     spare = columns > 1 if layout.by_columns else columns not in widths and columns - 1 in (1, *widths)
     numbered = spare and (len(head) > 1 or skipped > 0) and counts_up(starts)
+    if numbered and layout.by_columns:  # no width vouches for it: all must count, though anew in each round
+        numbers = [parse(line)[0] for line in islice(read(), skipped, skipped + rows)]
+        numbered = all(number in (before + 1, numbers[0]) for before, number in pairwise(numbers))
     assumed = {
         f"skipped {skipped} line{'s' * (skipped > 1)} of titles": skipped,
         "took commas for decimal marks": dialect.decimal_comma,
@@ -63,32 +76,24 @@ def text_grid(path: Path, layout: Layout, pairs: bool = False) -> Grid:
         _log.info("%s: %s", path, "; ".join(note for note, holds in assumed.items() if holds))
 
     def pieces() -> Iterator[NDArray]:
-        lines = islice(content(read_lines(path)), skipped, skipped + rows)
+        lines = islice(read(), skipped, skipped + rows)
         while piece := [parse(line) for line in islice(lines, max(1, _PIECE // columns))]:
             yield np.array(piece)[:, int(numbered) :].ravel()
 
     return Grid(rows, columns - numbered, pieces, f"line {first}")
 
 
-def source_header(path: Path) -> tuple[int, int] | None:
-    """Return the number of frames and their width, if a file starts as AFF3CT's do: with a line for each."""
-    words = [line.text for line in islice(content(read_lines(path)), 2)]
-    if len(words) == 2 and all(re.fullmatch(r"[1-9][0-9]{0,11}", word) for word in words):
-        return int(words[0]), int(words[1])
-    return None
-
-
 def is_source(path: Path, widths: Collection[int]) -> bool:
     """Return whether a text is one of AFF3CT's files, and no column that starts with two whole numbers."""
-    frames, width = source_header(path) or (0, 0)
+    frames, width = _source_header(path)
     return width > 1 and width in widths and _count(path) == frames * width
 
 
 def source_grid(path: Path) -> Grid:
     """AFF3CT's source file: the number of frames, their width, then the values, on any lines."""
-    if (header := source_header(path)) is None:
+    frames, width = _source_header(path)
+    if not frames:
         raise InputError("does not start with the number of frames and their width, as AFF3CT's sources do")
-    frames, width = header
     if (count := _count(path)) != frames * width:
         raise InputError(f"its first lines say {frames} frames of {width}, but {count} values follow")
     dialect = Dialect((), None, False)
@@ -99,6 +104,27 @@ def source_grid(path: Path) -> Grid:
             yield np.array(piece)
 
     return Grid(frames, width, pieces, "a frame, by its second line,")
+
+
+def _unwrapped(lines: Iterable[str], width: int, names: set[str]) -> Iterator[str]:
+    """Yield lines without the `llr = [` and `];` around frames of at least `width`, and collect the names."""
+    for number, text in enumerate(lines, 1):
+        if text.startswith("# name: "):  # from Octave
+            names.add(re.sub(r"\d", "", text.split(":")[1].strip()))
+        if "=" in text and (opening := _OPENING.match(text)):
+            rest = text[opening.end() :]
+            if not re.search(r"[\]}]", rest) or len(rest.replace(",", " ").split()) >= width:  # else a title
+                if operation := CONSTRUCTOR.sub("", opening[2]).strip():
+                    raise InputError(f"line {number} has the arithmetic {operation}[…], which is not run")
+                text = rest
+                names.add(re.sub(r"\d", "", opening[1].strip()))
+        yield text.rstrip().rstrip("]});") if names else text
+
+
+def _source_header(path: Path) -> tuple[int, int]:
+    lines = "\n".join(line.text for line in islice(content(read_lines(path)), 2))
+    header = re.fullmatch(r"([1-9][0-9]{0,11})\n([1-9][0-9]{0,11})", lines)
+    return (int(header[1]), int(header[2])) if header else (0, 0)
 
 
 def _count(path: Path) -> int:

@@ -1,5 +1,6 @@
 """Orders, sets and masks as people store them: each is read rightly, doubted with its key, or refused."""
 
+import json
 import re
 import tomllib
 
@@ -7,7 +8,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from polarharq.model import InputError, make_spec
+from polarharq.cli.advisor.codes import warn_of_spec
+from polarharq.model import InputError, load_spec
 from polarharq.model.construction.nr_order import NR_ORDER
 from polarharq.model.construction.reliability import METHODS
 
@@ -30,12 +32,16 @@ def array(name, values):
 
 @pytest.fixture
 def build(tmp_path, caplog):
-    """Return round 1's set and the warnings. `text` is the file `f`."""
+    """Return round 1's set and the warnings, the advisor's first. `text` is the file `f`."""
 
     def build(text="", **keys):
         (tmp_path / "f").write_text(text)
+        keys = {"k": 32, "lengths": [64], "crc": "none", **keys}
+        spec = tmp_path / "spec.toml"
+        spec.write_text("[code]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items()))
         caplog.clear()
-        code = make_spec({"code": {"k": 32, "lengths": [64], "crc": "none", **keys}}, folder=tmp_path).code
+        warn_of_spec(str(spec))
+        code = load_spec(spec).code
         warnings = [record.getMessage() for record in caplog.records if record.levelname == "WARNING"]
         return list(code.levels[0].information_sets[0]), warnings
 
@@ -53,6 +59,8 @@ RIGHT = {
     "file from 1": (joined(INFO + 1), {"information_set": "f"}),
     "frozen file from 1": (f"F = [{joined(FROZEN + 1)}];", {"frozen_set": "f"}),
     "Python": (f"frozen = np.array({(MASK == 0).tolist()})", {"frozen_set": "f"}),
+    "added to": (f"F = 1 + [{joined(FROZEN)}];", {"frozen_set": "f", "set_base": 1}),
+    "taken from": (f"F = np.array({(FROZEN + 3).tolist()}, dtype=int) - 3", {"frozen_set": "f"}),
     "chosen set": (array("a", INFO) + array("b", FROZEN), {"frozen_set": "f", "set_variable": "b"}),
     "mask as order": (joined(MASK), FILE),
     "frozen string as order": ("frozen bits\n" + joined(1 - MASK, ""), FILE),
@@ -96,6 +104,7 @@ WRONG = {
     "frozen mask": (joined(1 - MASK), {"information_set": "f"}),
     "bit-reversed order": (joined(REVERSAL[ORDER]), FILE),
     "bit-reversed values": (joined(0.5 ** RANKS[REVERSAL]), FILE),
+    "bit-reversed mask": (joined(MASK[REVERSAL]), FILE),
     "ranks": (joined(RANKS), FILE),
     "ranks of a long order": (joined(np.argsort(NR_ORDER) + 1), FILE),
     "direction": (joined(ORDER), FILE | {"reliability_order": "most-first"}),
@@ -106,7 +115,7 @@ WRONG = {
 def test_following_the_advice_gives_the_right_code(build, name):
     text, keys = WRONG[name]
     try:
-        _, [advice] = build(text, **keys)
+        _, [advice, *_] = build(text, **keys)
     except InputError as error:
         advice = str(error)
     advice = re.split("[;,] or ", advice)[0]
@@ -125,6 +134,18 @@ def test_a_mask_with_its_last_position_first(build):
     keys = {"k": 20, "information_set": joined((RANKS[::-1] >= 44) * 1, "")}
     assert "set_mirrored = true" in build(**keys)[1][0]
     assert build(**keys, set_mirrored=True) == (sorted(ORDER[44:]), [])
+
+
+def test_a_mask_whose_zeros_are_taken_says_why(build):
+    inputs, [warning] = build(frozen_set=MASK.tolist())
+    assert inputs == INFO.tolist() and "its ones make a code that needs 7.0 dB more" in warning
+    assert "its ones make no code for k = 20" in build(k=20, frozen_set=(RANKS >= 44).tolist())[1][0]
+
+
+@pytest.mark.parametrize("script", [f"Q = fliplr([{joined(ORDER)}]);", f"z = 2 * [{joined(0.5**RANKS)}];"])
+def test_what_a_script_would_do_to_an_order_is_told(build, script):
+    inputs, [warning] = build(script, **FILE)
+    assert inputs == INFO.tolist() and "did not run" in warning
 
 
 def test_a_poor_code_that_no_reading_explains(build):
@@ -149,8 +170,11 @@ def test_a_poor_code_that_no_reading_explains(build):
         (joined(np.sort(0.5**RANKS)), FILE, "only counts up"),
         (joined(NR_ORDER[:64]), FILE, "position 15 is missing"),
         (joined([9, 0, *range(18, 576, 9)]), FILE, "no list of all positions.*reliability_kind"),
-        (joined(MASK[REVERSAL]), FILE, "give it as information_set, .*set_bit_reversed = true"),
+        (joined(np.sort(MASK)), FILE, "give it as information_set, but mind that it needs .* dB more"),
         (joined([0, 1, 1, 0] * 16), FILE, "could mark frozen or information positions"),
+        (f"I = 63 - [{joined(FROZEN)}];", {"information_set": "f"}, "the arithmetic 63 -"),
+        (f"I = [{joined(INFO)}] + N;", {"information_set": "f"}, r"the arithmetic \[…\]\+ N"),
+        (f"Q = np.array({ORDER.tolist()}) * 2 + 1", FILE, r"the arithmetic \[…\]\* 2"),
         (joined(MASK), FILE | {"k": 30}, "32 ones and 32 zeros, but k is 30"),
         (joined(MASK[4:]), {"frozen_set": "f"}, "60 entries, but round 1 has 64 inputs"),
         (

@@ -53,6 +53,9 @@ def saved(folder, name, contents):
 
 
 MATRIX = octave("llr", "matrix", "# rows: 5\n# columns: 16", table(LLRS))
+ELEMENTS = "".join(octave("<cell-element>", "matrix", "# rows: 1\n# columns: 16", table([r])) for r in LLRS)
+CELL = octave("llr", "cell", "# rows: 5\n# columns: 1", ELEMENTS)
+OLD = octave("old", "scalar struct", "# ndims: 2\n 1 1\n# length: 1", MATRIX.replace("-", ""))
 BY_COLUMNS, CUT = {"by_columns": True}, {"drop_partial": True}
 CAPTURES = [
     *((name, LLRS.astype(kind), {}) for name, kind in [("a.i16", "<i2"), ("a.i32", "<i4"), ("a.f64", "<f8")]),
@@ -66,6 +69,17 @@ CAPTURES = [
     ("a.txt", octave("bits", "matrix", "# rows: 1\n# columns: 2", "0 1") + MATRIX, {"variable": "llr"}),
     ("a.mat", octave("llr", "int8 matrix", "# ndims: 2", "5 16\n" + table(LLRS.T.reshape(-1, 1))), {}),
     ("a.mat", table(LLRS), {}),
+    ("a.mat", CELL, {}),
+    ("a.mat", octave("rx", "struct", "# ndims: 2\n 1 5\n# length: 1", CELL), {"variable": "rx.llr"}),
+    ("a.mat", octave("rx", "scalar struct", "# ndims: 2\n 1 1\n# length: 1", MATRIX), {"variable": "llr"}),
+    *(("a.mat", text, {"variable": "llr"}) for text in (MATRIX + OLD, OLD + MATRIX)),
+    ("a.txt", ELEMENTS.replace("<cell-element>", "appended"), {}),
+    ("a.txt", "# name: llr\n# type: matrix\n" + table(LLRS, ","), {}),
+    ("a.m", "llr = [" + table(LLRS.reshape(-1, 1)) + "];\n", {}),
+    ("a.m", "snr = [0 1 2];\nllr = [" + table(LLRS).strip() + "];", {}),
+    ("a.txt", "".join(f"llr{i}=np.array({row})\n" for i, row in enumerate(LLRS.tolist())), {}),
+    ("a.npy", np.repeat(LLRS, 2, axis=0) / 2 + np.tile([[1], [-1]], (5, 1)), {"combine": 2}),
+    ("a.npy", np.repeat([*LLRS, LLRS[0]], 4, axis=0)[:-1] / 4, {"combine": 4} | CUT),
     ("a.mat", lambda path: save_v73(path, llr=LLRS), {}),
     ("a.mat", lambda path: save_v73(path, llr=LLRS.T, bits=BITS), {"variable": "llr"}),
     ("a.hex", words("{:02x}", 8), {}),
@@ -116,6 +130,15 @@ def test_every_capture_gives_the_same_llrs(tmp_path, monkeypatch, caplog, name, 
         ("a.npy", LLRS, BY_COLUMNS, "drop --by-columns"),
         ("a.txt", MATRIX + MATRIX.replace("llr", "more"), {}, "llr, more; choose one with --variable"),
         ("a.mat", MATRIX[:-9], {}, "but its header says 80"),
+        ("a.mat", CELL.replace("rows: 5", "rows: 6"), {}, "cut short in the variable 'llr'"),
+        ("a.mat", MATRIX + octave("llr", "scalar", "", "3"), {}, "arrays in 'llr' differ in size"),
+        ("a.mat", lambda path: savemat(path, {"rx": {"llr": LLRS}, "snr": 3}), {}, "'rx' is a struct"),
+        ("a.mat", lambda path: savemat(path, {"c": np.array([*LLRS, 1], object)}), {}, "'c' is a cell"),
+        ("a.mat", b"\x89HDF\r\n\x1a\n" + bytes(600), {}, "HDF5.* -v7"),
+        ("a.m", "llr = -2 * [\n" + table(LLRS) + "];", {}, r"line 1 has the arithmetic -2 \*"),
+        ("a.csv", "NA," * 16 + "\n" + table(LLRS, ","), {}, "line 1, column 1 is 'NA'"),
+        ("a.csv", "0.7-0.7i\n-0.7+0.7i\n", {}, "as two columns, I and Q"),
+        ("a.npy", LLRS, {"combine": 2}, "5 frames make no whole groups of 2"),
         ("a.hex", "@0\nfa\n@2\n06\n", {}, "line 3 jumps to the address @2; the next is @1"),
         ("a.hex", "fa\n06\nxx\n", {}, "line 3 has 'x', which is not a hex digit; in Verilog"),
         ("a.hex", "fa06fa06\n" * 16, {}, "each must be one LLR"),
@@ -126,6 +149,56 @@ def test_every_capture_gives_the_same_llrs(tmp_path, monkeypatch, caplog, name, 
 def test_refusals_name_the_cause(tmp_path, name, contents, options, cause):
     with pytest.raises(InputError, match=cause):
         read_llrs(saved(tmp_path, name, contents), CODE, **options).array()
+
+
+def test_a_first_frame_that_starts_like_row_numbers_is_a_frame(tmp_path):
+    llrs = LLRS.copy()
+    llrs[0, :4], llrs[1:, 0] = (1, 2, 3, 4), (2, 3, 4, 5)
+    assert np.array_equal(
+        read_llrs(saved(tmp_path, "a.csv", table(llrs.T)), CODE, **BY_COLUMNS).array(), llrs
+    )
+
+
+def test_arrays_of_two_names_in_one_table_are_doubted(tmp_path, caplog):
+    read_llrs(saved(tmp_path, "a.m", f"llr = {LLRS[0].tolist()}\nnoise = {LLRS[1].tolist()}"), CODE)
+    assert "took the arrays llr, noise for one table" in caplog.text
+
+
+def recording(folder, samples, datatype, start=0, marks=(), offset=0):
+    description = {
+        "global": {"core:datatype": datatype, "core:offset": offset},
+        "captures": [{"core:sample_start": offset + start}],
+        "annotations": [{"core:sample_start": offset + at, "core:sample_count": n} for at, n in marks],
+    }
+    (folder / "a.sigmf-meta").write_text(json.dumps(description))
+    return saved(folder, "a.sigmf-data", samples)
+
+
+@pytest.mark.parametrize("offset", [0, 1000])
+@pytest.mark.parametrize(
+    "gaps, start, marks, note",
+    [
+        ([0] * 3, 3, [], "skipped the 3 samples"),
+        ([0] * 9 + [32] * 7, 0, [(9, 32), (48, 48)], "only the samples of its 2 annotations"),
+        ([], 0, [(16, 16)], "whatever its 1 annotations mark"),  # one of the frames
+        ([], 0, [(2, 5)], "whatever its 1 annotations mark"),  # no frame
+    ],
+)
+def test_a_recording_says_where_its_frames_are(tmp_path, caplog, offset, gaps, start, marks, note):
+    caplog.set_level("INFO")
+    path = recording(tmp_path, np.insert(LLRS.ravel(), gaps, 99).astype("i1"), "ri8", start, marks, offset)
+    assert read_llrs(path, CODE).array().tolist() == LLRS.tolist() and note in caplog.text
+
+
+@pytest.mark.parametrize("datatype, kind, midpoint", [("cu8", "u1", 128), ("cu16_be", ">u2", 32768)])
+def test_unsigned_samples_are_centred_unless_an_offset_is_given(tmp_path, datatype, kind, midpoint):
+    options = {"modem": Modem(CODE, "qpsk"), "esn0": 0}
+    signed = read_llrs(saved(tmp_path, "a.ci8", LLRS.astype("i1")), CODE, **options).array()
+    paths = [recording(tmp_path, (LLRS + midpoint).astype(kind), datatype)]
+    for path in [*paths, saved(tmp_path, "a.cu8", (LLRS + 128).astype("u1"))]:
+        assert np.array_equal(read_llrs(path, CODE, **options).array(), signed)
+    path = recording(tmp_path, (LLRS + 100).astype(kind), datatype)
+    assert np.array_equal(read_llrs(path, CODE, offset=100, **options).array(), signed)
 
 
 def test_a_missing_library_is_named(tmp_path, monkeypatch):
@@ -158,17 +231,11 @@ NOISE = RANDOM.normal(size=MANY.shape)
         ("a.txt", words("{}", 8), "--word-bits 8"),
         ("a.hex", words("{:02x}", 5), "--word-bits 5"),
         ("a.npy", 1 / (1 + np.exp(LLRS)), "probabilities"),
-        ("a.npy", 50 + MANY + NOISE / 2, "midpoint"),  # only the code shows this one
         ("a.npy", np.concatenate([np.zeros((200, 16)), SIGNS < 0]), "hard bits"),
-        ("a.f32", (MANY + NOISE / 9 * 1j).astype("<c8"), "every second value"),
-        ("a.i8", LLRS.astype("<i2"), "every second value"),
-        ("a.f32", MANY + NOISE, "bytes of another type"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 60 else "",
 )
 def test_what_cannot_be_llrs_is_doubted(tmp_path, caplog, name, contents, doubt):
-    if name == "a.f32" and contents.dtype == float:  # without the halves that read as NaN
-        contents = contents[~np.isnan(contents.view("<f4")).any(axis=1)]
     read_llrs(saved(tmp_path, name, contents), CODE)
     assert [record.levelname for record in caplog.records if doubt in record.getMessage()] == ["WARNING"]
 
@@ -181,6 +248,28 @@ def test_true_llrs_are_not_doubted(tmp_path, caplog, signs):
     for llrs in [*awgn, np.clip(np.rint(awgn[2] / 3), -15, 15), bsc, bec, signs, 0 * signs]:
         read_llrs(saved(tmp_path, "a.f32", llrs.astype("<f4")), CODE)
     assert not caplog.records
+
+
+@pytest.mark.parametrize(
+    "samples, doubt",
+    [
+        (MANY + 0j, None),
+        (MANY * np.exp(0.25j * np.pi), "by 45°"),
+        (MANY * np.exp(0.25j * np.pi) * 1j ** (np.arange(16) % 2), "π/2-BPSK"),
+        (MANY + 9 + 9j, "--offset"),
+    ],
+)
+def test_samples_off_the_constellation_are_doubted(tmp_path, caplog, samples, doubt):
+    noisy = samples + 0.2 * (NOISE + 1j * NOISE[::-1])
+    read_llrs(saved(tmp_path, "a.npy", noisy), CODE, modem=Modem(CODE, "bpsk"), esn0=11)
+    assert doubt in caplog.text if doubt else not caplog.text
+
+
+def test_a_hex_number_that_is_no_whole_bytes_is_doubted(tmp_path, caplog):
+    path = saved(tmp_path, "a.hex", "0x240\n")
+    assert read_payloads(path, CODE, format="memh").array().tolist() == [[1, 0, 0, 1, 0, 0, 0, 0, 0, 0]]
+    assert read_payloads(path, CODE, format="hex").array().tolist() == [[0, 0, 1, 0, 0, 1, 0, 0, 0, 0]]
+    assert not caplog.text and read_payloads(path, CODE) and "give --format memh" in caplog.text
 
 
 NUMBERS = [int("".join(map(str, row)), 2) for row in BITS]

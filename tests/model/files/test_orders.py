@@ -79,7 +79,7 @@ def test_says_what_it_assumed_and_obeys_the_spec(tmp_path, caplog):
     assert "16 positions from 1 (detected), most reliable first (detected)" in caplog.text
     assert inputs('reliability_order = "least-first"\nreliability_base = 1') == (0, 1, 2)
     assert "from 1 (as stated), least reliable first (as stated)" in caplog.text
-    assert 'in the reverse direction: set reliability_order = "most-first"' in caplog.text
+    assert "dB more than the best order" in caplog.text
     with pytest.raises(InputError, match=r"entry 1 \(line 1\) is 16, but 16 positions run from 0 to 15"):
         inputs("reliability_base = 0")
 
@@ -103,7 +103,7 @@ def test_an_unclear_direction_is_asked_for(tmp_path):
         ("0.5\n0.2\n0.1", "3 values"),
         ("8\nawgn\n*\n3 2 1 0", "says 8 positions, but 4 follow"),
         ("n/a;0\n1;1\n2;2\n3;3", "line 1, column 1 is 'n/a'"),  # and not a header over an order from 1
-        ("n/a\n1\n2\n3", "3 values"),
+        ("n/a\n1\n2\n3", "line 1, column 1 is 'n/a'"),
         ("inf;0\n1;1\n2;2\n3;3", "entry 1 (line 1) is infinite"),
         (joined(range(16)), "only counts up"),
         ("# nothing\n", "no rows of numbers"),

@@ -1,0 +1,90 @@
+"""Advice on a spec that gives an order or a set: the keys under which its numbers make a far better code."""
+
+import json
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from polarharq.cli.advisor.search import Change, other_readings
+from polarharq.model import InputError
+from polarharq.model.construction.gauge import is_far_better
+from polarharq.model.construction.given import GIVEN_KEYS, SETS, Given, GivenReader
+from polarharq.model.construction.recipe import CODE_KEYS, empty_levels, outline
+from polarharq.model.construction.reliability import SNR_LIMIT_DB
+from polarharq.model.files.notation.syntax import parse_tables
+from polarharq.model.files.orders import DIRECTIONS
+from polarharq.model.files.text import read_text
+from polarharq.model.spec import BUILT_IN, MAX_SPEC_BYTES
+from polarharq.model.values import table
+
+Keys = dict[str, Any]
+_PRICE_DB = 0.1  # of a change
+
+
+def warn_of_spec(source: str) -> None:
+    """Log the advice on a spec's file. Its faults are left for `load_spec` to tell."""
+    advice: list[str | None] = []
+    logging.disable()  # what the readers say of other readings would mislead
+    try:
+        with suppress(InputError):
+            advice.extend(() if source.lower() in BUILT_IN else _advice(Path(source)))
+    finally:
+        logging.disable(logging.NOTSET)
+    for warning in filter(None, advice):
+        logging.getLogger(__name__).warning("%s", warning)
+
+
+def _advice(path: Path) -> Iterator[str | None]:
+    tables, saved = parse_tables(read_text(path, MAX_SPEC_BYTES), path.suffix)
+    entries = table("a spec", {} if saved else tables, ("code", "llr", "core")).get("code", {})
+    keys = table("the table", entries, CODE_KEYS)
+    if keys.keys() & GIVEN_KEYS:
+        k, lengths, scheme, _ = outline(keys)
+        reader = GivenReader(path.parent, k, lengths, scheme, empty_levels(keys, lengths, scheme)[0])
+        yield _better(keys, reader.read_set, _set_changes(keys))
+        yield _better(keys, reader.read_file, _order_changes(keys))
+
+
+def _better(keys: Keys, read: Callable[[Keys], Given], groups: list[list[Change[Keys]]]) -> str | None:
+    own = read(keys)
+    if not is_far_better(0, own.loss):
+        return None
+    others = other_readings(keys, groups, lambda other: -read(other).loss, _PRICE_DB)
+    if not (better := [other for other in others if is_far_better(-other.score, own.loss)]):
+        return None
+    best = better[0]
+    equal = [r for r in better[:2] if r.score > best.score - 0.2 and len(r.changes) == len(best.changes)]
+    gain = f", by {own.loss + best.score:.1f} dB," if own.loss < SNR_LIMIT_DB / 2 else ""
+    return f"{own.source}: it is a far better code{gain} {'; or '.join(sorted(map(str, equal)))}"
+
+
+def _set_changes(keys: Keys) -> list[list[Change[Keys]]]:
+    given, other = SETS if SETS[0] in keys else SETS[::-1]
+
+    def swap(own: Keys) -> Keys:
+        return {other if key == given else key: value for key, value in own.items()}
+
+    return [
+        # The mirrored complement is the dual code, which is about as good: together they explain nothing.
+        [
+            Change("as its complement", f"give it as {other}", swap),
+            _setting("counted from the far end", "set_mirrored", not keys.get("set_mirrored")),
+        ],
+        [_setting(f"counted from {base}", "set_base", base) for base in (0, 1)],
+        [_setting("bit-reversed", "set_bit_reversed", not keys.get("set_bit_reversed"))],
+    ]
+
+
+def _order_changes(keys: Keys) -> list[list[Change[Keys]]]:
+    kinds = {"values": "as a rank for each position", "positions": "as a list of positions"}
+    return [
+        [_setting(what, "reliability_kind", kind) for kind, what in kinds.items()],
+        [_setting("in the reverse direction", "reliability_order", way) for way in DIRECTIONS],
+        [_setting("bit-reversed", "reliability_bit_reversed", not keys.get("reliability_bit_reversed"))],
+    ]
+
+
+def _setting(what: str, key: str, value: object) -> Change[Keys]:
+    return Change(what, f"set {key} = {json.dumps(value)}", lambda keys: keys | {key: value})
