@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from polarharq.model.errors import InputError
 from polarharq.model.files.sources import Grid, Layout, array_grid, raw_grid
 from polarharq.model.files.text import read_text
-from polarharq.model.values import located, refusal, whole
+from polarharq.model.values import count, located, refusal
 
 DESCRIPTION = {
     "global": {"core:datatype": "cf32_le", "core:version": "1.0.0", "core:recorder": "polarharq"},
@@ -95,4 +95,4 @@ def _stretch(entries: dict, offset: int) -> range:
 
 
 def _count(entries: dict, key: str) -> int:
-    return whole(f"core:{key}", entries.get(f"core:{key}", 0), 0, 2**61)
+    return count(f"core:{key}", entries.get(f"core:{key}") or 0, 0, 2**53)
