@@ -6,11 +6,12 @@ All faults go into one netlist, each behind a value of the input `fault`, so tha
 import hashlib
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from polarharq.boards.flow.yowasp import run_tool, tool_version
+from polarharq.hdl.compiler.stages import TURNS
 from polarharq.model import Spec
 from polarharq.sim.bench.harness import generated
 from polarharq.sim.cache import cached
@@ -34,9 +35,11 @@ techmap; dffunmap; aigmap; opt_clean -purge; write_blif -noalias mutants.blif
 _STAND_IN = "module stand_in (input a, b, output y); assign y = a & b; endmodule"
 _PROVE = """
 write_blif stand_in.blif
-miter sound.blif faulty.blif; scleanup; lcorr; &get; &scorr; &put; write_aiger miter.aig
+miter sound.blif faulty.blif; scleanup; lcorr; {induction}; write_aiger miter.aig
 read_blif stand_in.blif
 """
+_ONE_CYCLE, _WHOLE_PASS = "&get; &scorr; &put", f"scorr -F {TURNS}"
+_DECODE_ROW = "core.decode_table_0.RD_DATA"
 
 
 class Fault(NamedTuple):
@@ -133,17 +136,25 @@ class Mutants:
             (self._folder / "mutants.v").read_text(),
         )
 
-    def is_equivalent(self, number: int) -> bool:
-        """Whether ABC proves that fault `number` never changes an output, whatever the inputs do."""
-        files = {"sound.blif": self._blif(0), "faulty.blif": self._blif(number)}
-        files |= {"stand_in.v": _STAND_IN, "prove.abc": _PROVE}
+    def is_equivalent(self, number: int, apart: Sequence[tuple[int, int]] = ()) -> bool:
+        """Whether ABC proves that fault `number` never changes an output, whatever the inputs do.
+
+        `apart` has pairs of bits that no row of the decode table sets together. To carry that along the
+        engine's pipeline, the induction must span more cycles, which is slow.
+        """
+        files = {"sound.blif": self._blif(0, apart), "faulty.blif": self._blif(number, apart)}
+        induction = _WHOLE_PASS if apart else _ONE_CYCLE
+        files |= {"stand_in.v": _STAND_IN, "prove.abc": _PROVE.format(induction=induction)}
         folder = _yosys("read_verilog stand_in.v; techmap; abc -script prove.abc", files)
         # Induction has merged all signals that are always equal. Is nothing left, but an output of 0?
         return bool(re.match(rb"aig \d+ \d+ 0 1 0\n0\n", (folder / "miter.aig").read_bytes()))
 
-    def _blif(self, number: int) -> str:
+    def _blif(self, number: int, apart: Sequence[tuple[int, int]]) -> str:
         folder = _yosys(_TO_GATES, {"mutants.il": (self._folder / "mutants.il").read_text()})
         head, outputs, body = (folder / "mutants.blif").read_text().partition("\n.outputs")
         # `preset` stays an input, so the proof covers counters that are about to wrap, too.
-        switch = "".join(f".names fault[{n}]\n" + "1\n" * (number >> n & 1) for n in range(FAULT_BITS))
-        return re.sub(r" fault\[\d+\]", "", head) + outputs + body.replace("\n.end", f"\n{switch}.end")
+        gates = "".join(f".names fault[{n}]\n" + "1\n" * (number >> n & 1) for n in range(FAULT_BITS))
+        for bit, other in apart:
+            head = head.replace(f"{_DECODE_ROW}[{bit}]", f"free_{bit}")
+            gates += f".names free_{bit} {_DECODE_ROW}[{other}] {_DECODE_ROW}[{bit}]\n10 1\n"
+        return re.sub(r" fault\[\d+\]", "", head) + outputs + body.replace("\n.end", f"\n{gates}.end")

@@ -17,10 +17,13 @@ from mutants import Mutants
 from polarharq.hdl import code_image
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.draft import Program
+from polarharq.hdl.compiler.image import table_words
+from polarharq.hdl.compiler.layouts import table_layouts
 from polarharq.hdl.compiler.program import compile_code
+from polarharq.hdl.compiler.sizing import configure
 from polarharq.model import CheckError, Code, InputError, Spec, make_spec
 from polarharq.sim.bench.harness import Harness
-from polarharq.sim.bench.random_codes import Loadable, random_library
+from polarharq.sim.bench.random_codes import Loadable, leaf_library, random_library
 from polarharq.sim.bench.scenarios import Scenarios
 from polarharq.sim.bench.script import Script, Trace
 from polarharq.sim.timing import measure
@@ -58,7 +61,7 @@ CORES = {
     "rx": Core(SMALL, "rx", 5000, 100),
     "list": Core(LISTED, "rx", 2000, 40),
 }
-EQUIVALENT, SURVIVED = "proven equivalent", "SURVIVED"
+EQUIVALENT, HARMLESS, SURVIVED = "proven equivalent", "proven equivalent on compiled tables", "SURVIVED"
 
 
 def _at_the_top(spec: Spec, top: str, code: Code) -> Loadable:
@@ -111,10 +114,28 @@ class Checks:
         yield "cycle counts", lambda number: self._timing(0) != self._cycles(number)
         yield "random codes", self._script(3, self._codes)
         if self._spec.core.list > 1:
+            yield "close calls", self._script(7, self._weak_llrs)
             yield "close calls", self._script(6, self._close_calls)
         yield "resets", self._script(4, self._resets)
         yield EQUIVALENT, self._mutants.is_equivalent
         yield "random traffic", self._script(5, lambda scenarios: scenarios.fuzz(self._core.blocks))
+        if self._core.top == "rx" and self._spec.core.list == 1:
+            yield HARMLESS, partial(self._mutants.is_equivalent, apart=self._never_together())
+
+    def _never_together(self) -> list[tuple[int, int]]:
+        """In a row with `sums`, the compiler's `since` is a leaf's height, so its top bits are 0."""
+        config = configure(self._spec, self._core.top)
+        fields, highest = table_layouts(config)["decode"], config.leaf.bit_length() - 1
+        since, sums = fields["since"], fields["sums"]
+        pairs = [(since.offset + bit, sums.offset) for bit in range(highest.bit_length(), since.width)]
+        rows = [row for each in self._library for row in table_words(config, each.code)["decode"]]
+        if any(row >> a & row >> b & 1 for row in rows for a, b in pairs):
+            raise CheckError("the compiler sets a bit of `since` that the proofs take to be 0")
+        return pairs
+
+    def _weak_llrs(self, scenarios: Scenarios) -> None:
+        for loadable in leaf_library(self._spec, self._core.top):
+            scenarios.close_calls(loadable, 400)
 
     def _codes(self, scenarios: Scenarios) -> None:
         for index, loadable in enumerate(self._library):

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from polarharq.model import CheckError, InputError, Spec, fixedlist, load_spec, make_spec
 from polarharq.model.settings import Top
 from polarharq.sim.bench.harness import Harness
-from polarharq.sim.bench.random_codes import random_library
+from polarharq.sim.bench.random_codes import leaf_library, random_library
 from polarharq.sim.bench.scenarios import Scenarios
 
 RUN_BLOCKS = 5000
@@ -114,7 +114,10 @@ def soak(spec: Spec, top: str, blocks: int, seed: int) -> tuple[int, Counter[str
     while done < blocks:
         size = min(RUN_BLOCKS, blocks - done)
         scenarios = Scenarios(spec, top, seed, random_library(spec, top, 6, seed))
-        while spec.core.list > 1 and top == Top.RX and scenarios.board.count + INTERRUPT_BLOCKS < size:
+        listed = spec.core.list > 1 and top == Top.RX
+        for loadable in leaf_library(spec, top) if listed else ():
+            scenarios.close_calls(loadable, size // 50)
+        while listed and scenarios.board.count + INTERRUPT_BLOCKS < size:
             scenarios.fuzz(INTERRUPT_BLOCKS)
             scenarios.interrupt()
         scenarios.fuzz(size - scenarios.board.count)

@@ -3,7 +3,7 @@
 import logging
 import random
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.sizing import configure
 from polarharq.model import Code, Crc, InputError, Spec, make_spec
 from polarharq.model.code import covering_length
-from polarharq.model.settings import Top
+from polarharq.model.settings import LIST_LEAF, Top
 
 
 @dataclass(frozen=True)
@@ -100,4 +100,19 @@ def random_library(spec: Spec, top: str, count: int, seed: int = 0) -> list[Load
             library.append(Loadable(code, code_image(spec, code, top)))
         except InputError:
             continue
+    return library
+
+
+def leaf_library(spec: Spec, top: str) -> list[Loadable]:
+    """Return the codes of two leaves that the core can load: a parity check or rate 1, and then rate 1.
+
+    The first leaf's weakest LLRs are the channel's, so the traffic decides what each fork of a list flips.
+    """
+    crc, library = spec.code.crc, []
+    for length in 2 * LIST_LEAF, LIST_LEAF, LIST_LEAF // 2:
+        for k in length - 1, length:
+            table = {"k": k, "lengths": [length], "crc": {"width": crc.width, "polynomial": crc.polynomial}}
+            with suppress(InputError), _unwarned():
+                code = make_spec({"code": table}).code
+                library.append(Loadable(code, code_image(spec, code, top)))
     return library

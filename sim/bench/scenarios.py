@@ -80,6 +80,14 @@ class Scenarios(Traffic):
         self.stream()
         self.seen["resized list"] += 1
 
+    def close_calls(self, loadable: Loadable, blocks: int) -> None:
+        """Load a code, and send first rounds with a few weak LLRs. A list wins those by its later forks."""
+        self.install(1, loadable)
+        for index in range(blocks):
+            self.send(index % self.processes, self.packet(1, "close"), 1)
+        self.board.phase()
+        self.board.phase(cycles=16)
+
     def retune(self, threshold: int | None = None) -> None:
         """Move the threshold of hopeless blocks between two streams, and try one that is too high."""
         usual = [0, THRESHOLD, THRESHOLD, MAX_THRESHOLD, self.random.randint(0, MAX_THRESHOLD)]

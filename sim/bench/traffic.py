@@ -16,8 +16,9 @@ from polarharq.model.hopeless import MAX_THRESHOLD, information_table
 from polarharq.model.settings import Top
 from polarharq.sim.bench.scoreboard import Scoreboard
 
-KINDS = ("noisy", "strong", "noisy", "weak", "zero", "noisy", "saturated", "random", "ties")
-"""The LLRs of a packet. "noisy" is near where some round begins to decode, and "random" is any byte."""
+KINDS = ("noisy", "strong", "noisy", "weak", "zero", "noisy", "saturated", "random", "ties", "close")
+"""The LLRs of a packet. "noisy" is near where some round begins to decode, "random" is any byte, and "close"
+is sound but for a few weak LLRs that tie or nearly do."""
 _PAUSES = (0, 0, 0, 25, 128, 220)
 # The chances that a block goes to another process, and that it drops the packet there.
 _STYLES = ((0.7, 0.15), (0.7, 0.15), (1.0, 0.15), (0.1, 0.15), (0.1, 0.7))
@@ -206,8 +207,20 @@ class Traffic:
                 return self._noise(beats(size, self._beat))[:size]
             case "ties":
                 return signs * rng.integers(0, 2, size, np.int8)
+            case "close":
+                return signs * self._close_calls(size)
         llrs = 4 * packet.snr * signs + rng.normal(0, math.sqrt(8 * packet.snr), size)
         return np.rint(llrs * 2**self.spec.llr.fraction_bits).clip(-128, 127).astype(np.int8)
+
+    def _close_calls(self, size: int) -> NDArray[np.int8]:
+        """Return LLRs of zeros. Which weak ones a list flips, and in which order, decides the answer."""
+        rng, limit = self._rng, self.spec.llr.channel_limit
+        least, spread = rng.integers(limit), self.random.choice([1, 2, 3, 1 + limit // 4])
+        llrs = rng.integers(min(2 * least + spread, limit), limit + 1, size)
+        weak = rng.permutation(size)[: self.random.randint(2, 7)]
+        llrs[weak] = np.minimum(least + rng.integers(spread, size=len(weak)), limit)
+        llrs[weak[: self.random.choice([1, 1, 2, 3])]] *= -1
+        return llrs.astype(np.int8)
 
     def _noise(self, count: int) -> NDArray:
         """Return `count` beats of anything."""

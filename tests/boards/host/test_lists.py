@@ -42,6 +42,22 @@ def test_a_list_that_the_board_cannot_give_is_refused(built, loadable):
         Connection(greeting(spec_with(list=built, loadable=loadable)), spec_with(list=4))
 
 
+@pytest.mark.parametrize(("built", "loadable"), [(False, True), (True, False)])
+def test_skipping_that_the_board_cannot_change_is_refused(built, loadable):
+    with pytest.raises(InputError, match=f"has skip_hopeless = {str(built).lower()}, but custom has"):
+        Connection(
+            greeting(spec_with(skip_hopeless=built, loadable=loadable)), spec_with(skip_hopeless=not built)
+        )
+
+
+def test_the_testers_model_skips_hopeless_packets():
+    """A 6-bit CRC lets some of them pass."""
+    llr = spec_with().llr
+    trial = Trial(300, alias_table(awgn_distribution(-12, llr), llr), (0,))
+    plain, skipping = (model_trial(spec_with(skip_hopeless=skip), trial) for skip in (False, True))
+    assert sum(plain[Counter.UNDETECTED]) > 0 == sum(skipping[Counter.UNDETECTED])
+
+
 @pytest.mark.parametrize("board", BOARDS.values(), ids=BOARDS)
 def test_every_board_has_settings_for_a_list(board):
     choices = board.choices(make_spec({"code": CODE, "core": {"list": 2}}))

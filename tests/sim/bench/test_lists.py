@@ -9,7 +9,7 @@ import pytest
 from polarharq.model import Header, Receiver, decode_quantized, make_spec
 from polarharq.sim.bench.harness import Harness
 from polarharq.sim.bench.loads import block_times, clean_packet, failing_packet, rescued_packet
-from polarharq.sim.bench.random_codes import random_library
+from polarharq.sim.bench.random_codes import leaf_library, random_library
 from polarharq.sim.bench.scenarios import Scenarios
 from polarharq.sim.bench.traffic import Traffic
 from polarharq.sim.cosim import cosim
@@ -54,6 +54,13 @@ def test_sc_and_list_blocks_mix_in_codes_of_both_schemes():
     seen = passes(traffic)
     assert all(seen[name] > 20 for name in ("ACK", "ACK after the list", "NACK after the list"))
     assert seen["pcp"] and seen["extension"] and seen["SHORT"]
+
+
+def test_ties_among_a_leafs_weakest_llrs():
+    traffic, library = Scenarios(SPEC, "rx"), leaf_library(SPEC, "rx")
+    for loadable in library:
+        traffic.close_calls(loadable, 40)
+    assert len(library) == 6 and passes(traffic)["ACK after the list"] > 60
 
 
 def test_the_register_lowers_the_list():
