@@ -67,14 +67,9 @@ class OrderReader:
         cost = f"needs {loss:.1f} dB more than the best order"
         if is_far_better(self._untied_loss(order), loss):
             return f"its values tie where the code must choose, so it {cost}: they need more digits or trials"
-        whole = order.kind == "values" and (order.numbers == np.rint(order.numbers)).all()
+        guessed = order.kind == "values" and not self.kind and (order.numbers == np.rint(order.numbers)).all()
         turns = (replace(order, direction=d, bit_reversed=r) for d, r in product(DIRECTIONS, (False, True)))
-        if (
-            whole
-            and not self.kind
-            and loss > _GUESS_DB
-            and not is_far_better(min(map(self._loss, turns)), loss)
-        ):
+        if guessed and loss > _GUESS_DB and not is_far_better(min(map(self._loss, turns)), loss):
             raise InputError(
                 f"its whole numbers are no list of all positions, and as values their code {cost}; "
                 'if that is right, set reliability_kind = "values"'

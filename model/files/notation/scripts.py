@@ -31,16 +31,14 @@ def literals(text: str) -> dict[str, Literal]:
     """
     digits, found = _digits(text), []
     for match in _LITERAL.finditer(text):
-        before, after = (
-            text[max(0, match.start() - 120) : match.start()],
-            text[match.end() : match.end() + 120],
-        )
+        start, stop = match.span()
+        before, after = text[max(0, start - 120) : start], text[stop : stop + 120]
         named = _NAME.search(before)
         cells = re.sub(r"(?i)(?<=[\d.])[ful]+\b", "", re.sub("[,;]", " ", match[1]))
         words = cells.split()
         numeric = 2 * sum(bool(re.match(r"[-+−]?\.?\d", word)) for word in words) >= len(words) > 1
         if numeric and (named or 4 * _digits(cells) >= digits):
-            line = text.count("\n", 0, match.start())
+            line = text.count("\n", 0, start)
             literal = Literal("\n" * line + cells, len(words), *_expression(before, after))
             found.append((named[1] if named else "", line + 1, literal))
     if 4 * sum(_digits(literal.text) for *_, literal in found) < digits:
@@ -57,7 +55,9 @@ def _expression(before: str, after: str) -> tuple[int, str]:
     """Return the whole number that the text around an array adds to it, and any other operation in it."""
     left = CONSTRUCTOR.sub("", re.split(r"(?m)[=;\n]|^\s*[-*] ", before)[-1]).strip()
     left = left if re.search(r"[-+*/^~!][ (]*$|\w\([^()]*$", left) else ""
-    right = re.findall(r"^(?:[ .')]|, *dtype *= *[\w.]+)*([-+*/^(\[][^;,\n]*)?", after)[0].strip()
+    right = re.findall(r"^(?:[ .')]|, *dtype *= *[\w.]+)*((?:[-+*/^(\[]|(?<=\.)\w)[^;,\n]*)?", after)[
+        0
+    ].strip()
     offset = 0
     if added := re.fullmatch(r"(\d{1,9}) *\+", left):
         left, offset = "", int(added[1])

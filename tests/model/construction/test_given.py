@@ -142,7 +142,14 @@ def test_a_mask_whose_zeros_are_taken_says_why(build):
     assert "its ones make no code for k = 20" in build(k=20, frozen_set=(RANKS >= 44).tolist())[1][0]
 
 
-@pytest.mark.parametrize("script", [f"Q = fliplr([{joined(ORDER)}]);", f"z = 2 * [{joined(0.5**RANKS)}];"])
+@pytest.mark.parametrize(
+    "script",
+    [
+        f"Q = fliplr([{joined(ORDER)}]);",
+        f"z = 2 * [{joined(0.5**RANKS)}];",
+        f"q = np.array({ORDER.tolist()}).round()",
+    ],
+)
 def test_what_a_script_would_do_to_an_order_is_told(build, script):
     inputs, [warning] = build(script, **FILE)
     assert inputs == INFO.tolist() and "did not run" in warning
