@@ -11,17 +11,17 @@ from polarharq.hdl.compiler.layouts import (
     beat_in,
     beat_out,
     job_layout,
-    lists,
 )
 from polarharq.hdl.compiler.sizing import configure
 from polarharq.hdl.core.admission import Admission
-from polarharq.hdl.core.control import Control
+from polarharq.hdl.core.control import Control, initial_tuning, tuning_layout
 from polarharq.hdl.core.encoder import Encoder
 from polarharq.hdl.core.loader import Loader
+from polarharq.hdl.core.meters import Information, Quality
 from polarharq.hdl.core.packets import Packets
-from polarharq.hdl.core.quality import Quality
 from polarharq.hdl.core.selector import Selector
 from polarharq.hdl.core.sender import Sender
+from polarharq.hdl.core.tickets import Tickets
 from polarharq.hdl.engine.engine import Engines
 from polarharq.hdl.lib.pipeline import Line, Ram, register
 from polarharq.hdl.lib.ports import AXI_LITE
@@ -45,64 +45,90 @@ class _Core(wiring.Component):
     def __init__(self, spec: Spec | Code) -> None:
         config = self._config
         ports = {"i": In(stream.Signature(beat_in(config))), "o": Out(stream.Signature(beat_out(config)))}
-        super().__init__(ports if self._TOP == Top.DECODER else ports | {"bus": In(AXI_LITE)})
-
-    def _parts(self, m: Module, tables: Tables, jobs: Ram) -> tuple[Any, Any]:
-        """Place and return the front and the middle."""
-        m.submodules.loader = loader = Loader(tables)
-        m.submodules.engines = engines = Engines(tables, jobs)
-        wiring.connect(m, loader.frame, engines.frame)
-        return loader, engines
+        super().__init__(ports | {"bus": In(AXI_LITE)} if config.top.has_harq else ports)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         config = self._config
         tables, jobs = Tables(config), Ram(job_layout(config), config.tickets)
         m.submodules.admission = admission = Admission(tables, jobs)
-        front, middle = self._parts(m, tables, jobs)
-        m.submodules.sender = back = (Selector if lists(config) else Sender)(tables, jobs, middle.latency)
+        m.submodules.tickets = tickets = Tickets(config)
+        front, middle, back = self._parts(m, tables, jobs)
         wiring.connect(m, wiring.flipped(self.i), admission.i)
         wiring.connect(m, admission.block, front.block)
         wiring.connect(m, back.result, middle.result)
         wiring.connect(m, back.o, wiring.flipped(self.o))
-        if lists(config):
-            wiring.connect(m, back.list, middle.list)
-        # A ticket is free once its answer's last beat has left.
-        leaves = self.o.valid & self.o.ready & self.o.payload.last
-        answered = register(m, leaves, "answered", control=True)
-        if config.has_quality:
-            m.submodules.quality = quality = Quality(config)
-            wiring.connect(m, front.meter, quality.meter)
-            measured = Mux(back.o.payload.user.fault.any(), 0, quality.quality)
-            m.d.comb += [quality.leaves.eq(leaves), self.o.payload.quality.eq(measured)]
         m.d.comb += [
-            # The front's last write lands while the middle's own first stages run.
-            middle.loaded.eq(Line(m, admission.posted, "loaded", control=True)[front.lag]),
+            tickets.waiting.eq(admission.waiting),
+            tickets.take.eq(admission.admits),
+            tickets.answer.eq(back.o.payload.user),
+            tickets.leaves.eq(self.o.valid & self.o.ready & self.o.payload.last),
+            admission.ticket.eq(tickets.next),
+            admission.free.eq(tickets.free),
             back.finished.eq(middle.finished),
-            admission.answered.eq(answered),
         ]
-        if self._TOP != Top.DECODER:
-            m.submodules.control = control = Control(tables)
-            wiring.connect(m, wiring.flipped(self.bus), control.bus)
-            wiring.connect(m, control.codes, admission.codes)
-            m.d.comb += [
-                control.admitted.eq(admission.admitted),
-                control.answered.eq(answered),
-                control.answer.eq(register(m, self.o.payload.user, "answer")),
-                control.listed.eq(back.listed if lists(config) else 0),
-                admission.last_path.eq(control.last_path),
-            ]
+        # The front's last write lands while the middle's own first stages run.
+        for name in admission.posted.signature.members:
+            posted = Line(m, getattr(admission.posted, name), f"posted_{name}", control=name == "valid")
+            m.d.comb += getattr(middle.loaded, name).eq(posted[front.lag])
+
+        tuning = self._control(m, tables, admission, tickets, back)
+        m.d.comb += admission.last_path.eq(tuning.last_path)
+        self._meters(m, front, back, tickets, tuning)
         # A memory takes no ports once it is elaborated, so the shared ones come after all their users.
         tables.place(m)
         m.submodules.jobs = jobs.memory
         return m
 
+    def _parts(self, m: Module, tables: Tables, jobs: Ram) -> tuple[Any, Any, Any]:
+        """Place and return the front, the middle and the back."""
+        m.submodules.loader = loader = Loader(tables)
+        m.submodules.engines = engines = Engines(tables)
+        wiring.connect(m, loader.frame, engines.frame)
+        if not self._config.has_list:
+            m.submodules.sender = sender = Sender(tables, jobs, engines.latency)
+            return loader, engines, sender
+        m.submodules.selector = selector = Selector(tables, jobs, engines.latency)
+        wiring.connect(m, loader.frame, selector.frame)
+        wiring.connect(m, wiring.flipped(engines.loaded), selector.loaded)
+        return loader, engines, selector
+
+    def _control(self, m: Module, tables: Tables, admission: Admission, tickets: Tickets, back: Any) -> Any:
+        """Place the registers, if the core has any. Return what they set of the decoding."""
+        config = self._config
+        if not config.top.has_harq:
+            return tuning_layout(config).const(initial_tuning(config))
+        m.submodules.control = control = Control(tables)
+        wiring.connect(m, wiring.flipped(self.bus), control.bus)
+        wiring.connect(m, control.codes, admission.codes)
+        m.d.comb += [
+            control.inside.eq(tickets.inside),
+            control.admitted.eq(register(m, admission.admits, "admitted", control=True)),
+            control.listed.eq(back.listed),
+            control.answered.eq(register(m, tickets.leaves, "answered", control=True)),
+            control.answer.eq(register(m, self.o.payload.user, "answer")),
+            control.skipped.eq(register(m, back.hopeless.bit_select(tickets.leaving, 1), "skipped")),
+        ]
+        return control.tuning
+
+    def _meters(self, m: Module, front: Any, back: Any, tickets: Tickets, tuning: Any) -> None:
+        if self._config.has_quality:
+            m.submodules.quality = quality = Quality(self._config)
+            wiring.connect(m, front.fresh, quality.meter)
+            measured = Mux(back.o.payload.user.fault.any(), 0, quality.quality)
+            m.d.comb += [quality.ticket.eq(tickets.leaving), self.o.payload.quality.eq(measured)]
+        if self._config.skips:
+            m.submodules.information = information = Information(self._config)
+            wiring.connect(m, front.held, information.meter)
+            m.d.comb += [information.k.eq(front.k), information.threshold.eq(tuning.threshold)]
+            m.d.comb += back.hopeless.eq(information.hopeless)
+
 
 class Receiver(_Core):
     """The HARQ receiver: a round's LLRs on `i`, the payload with ACK or NACK on `o`, registers on `bus`.
 
-    It answers every block as `polarharq.model.Receiver` does, in order. A stalled `o` stalls `i` once
-    `2 * slots * engines` blocks are inside.
+    It answers every block as `polarharq.model.Receiver` does, in order unless the spec lets answers
+    overtake. A stalled `o` stalls `i` once all tickets are in use.
     """
 
     _TOP = Top.RX
@@ -122,11 +148,12 @@ class Transmitter(_Core):
 
     _TOP = Top.TX
 
-    def _parts(self, m: Module, tables: Tables, jobs: Ram) -> tuple[Any, Any]:
+    def _parts(self, m: Module, tables: Tables, jobs: Ram) -> tuple[Any, Any, Any]:
         m.submodules.packets = packets = Packets(self._config)
         m.submodules.encoder = encoder = Encoder(tables, jobs)
         wiring.connect(m, encoder.message, packets.message)
-        return packets, encoder
+        m.submodules.sender = sender = Sender(tables, jobs, encoder.latency)
+        return packets, encoder, sender
 
 
 CORES = {core._TOP: core for core in (Receiver, Transmitter, Decoder)}

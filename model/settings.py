@@ -13,6 +13,7 @@ BEAT = 8
 """LLRs or bits in a beat of a port, unless a spec widens it."""
 LARGEST_BLOCK = 4096
 """The most inputs of a block that the cores take."""
+MAX_PROCESSES = 16
 MAX_LIST_SIZE = 32
 LIST_LEAF = 16
 """The most inputs that a list decides at once. It is the same in every core, and so are the results."""
@@ -102,7 +103,7 @@ class CoreSettings:
     max_rounds: int | None = None
     max_steps: int | None = None  # depth of a code's program tables
     list: int = 1  # paths for a block that SC fails on
-    engines: int = 1  # engines side by side
+    engines: int = 1  # engines side by side; with a list, those that run it
     input_beat: int = BEAT  # LLRs in a beat into the receiver and the bare decoder
     output_beat: int = BEAT  # bits in a beat out of them
     family: str = "own"  # the kinds of code that can be loaded
@@ -113,11 +114,11 @@ class CoreSettings:
 
     def __post_init__(self) -> None:
         whole("lanes", self.lanes, 4, 64, power_of_two=True)
-        whole("processes", self.processes, 1, 16)
+        whole("processes", self.processes, 1, MAX_PROCESSES)
         whole("codes", self.codes, 1, 16)
         whole("slots", self.slots, 1, 8, power_of_two=True)
         whole("list", self.list, 1, MAX_LIST_SIZE, power_of_two=True)
-        whole("engines", self.engines, 1, 4, power_of_two=True)
+        whole("engines", self.engines, 1, 4, power_of_two=self.list == 1)
         whole("input_beat", self.input_beat, BEAT, 64, power_of_two=True)
         whole("output_beat", self.output_beat, BEAT, 32, power_of_two=True)
         object.__setattr__(self, "family", choice("family", self.family, FAMILIES))
@@ -128,8 +129,6 @@ class CoreSettings:
             raise InputError("an unrolled decoder's beat is a whole frame: remove input_beat and output_beat")
         if self.list > 1 and self.lanes < LIST_LEAF:
             raise InputError(f"lanes is {self.lanes}; a list needs {LIST_LEAF} or more")
-        if self.list > 1 and self.engines > 1:
-            raise InputError(f"engines is {self.engines}; a core with a list has one")
         if self.input_beat > max(self.lanes, BEAT):
             raise InputError(f"input_beat is {self.input_beat}; it must not be above lanes, {self.lanes}")
         for key in "loadable", "quality", "skip_hopeless", "overtake":

@@ -27,11 +27,26 @@ BUILT_IN: dict[str, dict[str, Any]] = {
     "table1-list": {"code": {"k": 192, "lengths": [256, 128, 195]}, "core": {"list": 8}},
     "table1-link": {
         "code": {"k": 192, "lengths": [256, 128, 195], "scheme": "extension"},
-        "core": {"list": 8, "processes": 16, "skip_hopeless": True},
+        "core": {"list": 8, "engines": 2, "processes": 16, "skip_hopeless": True, "overtake": True},
     },
     "nr1024": {
         "code": {"k": 512, "lengths": [1024], "crc": "none", "construction": "nr"},
         "core": {"lanes": 64, "codes": 1, "loadable": False},
+    },
+    "nr1024-list": {
+        "code": {"k": 200, "lengths": [1024], "crc": "crc11", "construction": "nr"},
+        "core": {"list": 8, "engines": 2, "codes": 1, "loadable": False},
+    },
+    "nr1024-quad": {
+        "code": {"k": 512, "lengths": [1024], "crc": "none", "construction": "nr"},
+        "core": {
+            "lanes": 64,
+            "engines": 4,
+            "input_beat": 32,
+            "output_beat": 32,
+            "codes": 1,
+            "loadable": False,
+        },
     },
     "nr1024-wide": {
         "code": {"k": 512, "lengths": [1024], "crc": "none", "construction": "nr"},

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from polarharq.model.code import NR_SCHEMES, Code
 from polarharq.model.crc import NAMED_CRCS, Crc
-from polarharq.model.settings import CoreSettings, LlrFormat, Top
+from polarharq.model.settings import MAX_PROCESSES, CoreSettings, LlrFormat, Top
 from polarharq.model.spec import Spec
 
 RNTI_BITS = 16
@@ -22,9 +22,10 @@ class Limits:
     block: int = 0  # inputs of the largest block
     words: int = 0  # words that one process stores
 
-    rounds: int = 0  # this and the next four are the rows of the table of that name
+    rounds: int = 0  # this and the next five are the rows of the table of that name
     load: int = 0
     decode: int = 0
+    list: int = 0
     map: int = 0
     send: int = 0
 
@@ -87,6 +88,18 @@ class Config:
         return leaf_width(self.lanes)
 
     @property
+    def frame_part(self) -> int:
+        """The LLRs that go into a frame at once. With a list it is a word, since narrow memories waste RAM,
+        and every engine has a copy.
+        """
+        return max(min(self.lanes, self.taken), self.leaf if self.has_list else 0)
+
+    @property
+    def loader_lag(self) -> int:
+        """The stages that the loader adds: one to add up repeats, and one to fill a part of a frame."""
+        return int(self.limits.repeats) + int(self.frame_part > self.taken)
+
+    @property
     def paths(self) -> int:
         """The size of the list: 1 in a core that has none."""
         return 1 if self.top.transmits else self.core.list
@@ -100,13 +113,33 @@ class Config:
         return self.core.quality and not self.top.transmits
 
     @property
-    def engines(self) -> int:
-        return self.core.engines
+    def checks_crc(self) -> bool:
+        """Whether the core has a use for a verdict. The bare decoder has one only in choosing a path."""
+        return self.top is Top.RX or self.has_list
+
+    @property
+    def skips(self) -> bool:
+        return self.core.skip_hopeless and self.checks_crc
+
+    @property
+    def has_meter(self) -> bool:
+        return self.has_quality or self.skips
+
+    @property
+    def overtakes(self) -> bool:
+        return self.core.overtake and self.top is Top.RX
+
+    @property
+    def sc_engines(self) -> int:
+        """With a list, the spec's `engines` are those of the list, and one engine does SC for them all."""
+        return 1 if self.has_list else self.core.engines
 
     @property
     def tickets(self) -> int:
-        """The blocks that may be inside the core at once."""
-        return min(4, 2 * self.core.slots) if self.top.transmits else 2 * self.core.slots * self.engines
+        """The blocks that may be inside the core at once. Where they overtake, a ticket is a process."""
+        if self.top.transmits:
+            return min(4, 2 * self.core.slots)
+        return MAX_PROCESSES if self.overtakes else 2 * self.core.slots * self.sc_engines
 
     @property
     def segments(self) -> int:

@@ -2,15 +2,16 @@
 
 from typing import Any
 
+from amaranth import Const, Value
 from amaranth.lib import data
-from amaranth.utils import ceil_log2, exact_log2
+from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.config import RNTI_BITS, Config, Limits
 from polarharq.hdl.compiler.list_schedule import Kind
 from polarharq.hdl.compiler.transmitting import MESSAGE_WORD
 from polarharq.hdl.lib.ports import QUALITY_BITS, USER, beat_layout
 from polarharq.model.harq import beats
-from polarharq.model.settings import BEAT
+from polarharq.model.settings import BEAT, LIST_LEAF
 
 Layouts = dict[str, data.StructLayout]
 
@@ -44,22 +45,14 @@ def job_layout(config: Config) -> data.StructLayout:
         user=USER,
         code=range(config.codes),
         side=range(config.tickets if config.top.transmits else 1),
-        **when(config.has_list, last_path=range(config.paths)),
-        **{name: rounds[name] for name in ("decode", "map", "send", "relist", "rnti") if name in rounds},
+        last_path=range(config.paths),
+        **{name: rounds[name] for name in ("decode", "map", "send", "list", "rnti") if name in rounds},
     )
 
 
-def lists(config: Config) -> int:
-    """Lists that may be in the engine at once. Each is a *group* of slots, and SC's are one more."""
-    return 0 if not config.has_list else 3 if config.core.slots >= 4 else 1
-
-
-def member_bits(config: Config) -> int:
-    return ceil_log2(max(config.paths, config.core.slots))
-
-
-def group_bits(config: Config) -> int:
-    return ceil_log2(lists(config) + 1)
+def segment_of(config: Config, row: Any) -> Value:
+    """Return the segment of an instruction or a step: no bits in a core that knows only one."""
+    return row.segment if config.limits.segments else Const(0, 0)
 
 
 def pack(layout: Any, value: Any) -> int:
@@ -117,16 +110,41 @@ def _transmitter(config: Config, limits: Limits) -> Layouts:
     }
 
 
+def _move(config: Config, size: int) -> data.StructLayout:
+    """Picks known bits from a word of results, for one `group` of the `size` lanes of a leaf."""
+    moved, words = min(size, BEAT), range(config.limits.length // config.leaf)
+    return struct(address=words, picks=_picks(config.leaf, moved), group=range(size // moved))
+
+
+def _list_instruction(config: Config, limits: Limits) -> data.StructLayout:
+    return struct(
+        height=range(exact_log2(limits.block)),  # the node has 2**height inputs
+        right=1,  # the lanes take g, else f
+        root=1,  # the parent's LLRs are in the frame
+        terms=exact_log2(2 * limits.block // config.leaf),  # what adds up to the partial sums; see `LATEST`
+        leaf=1,  # the node lies within a word
+        opens=1,  # and is the first of that word
+        place=range(limits.length),  # of a leaf, and else of the parent
+        kind=range(len(Kind)),
+        sorts=1,  # the paths are sorted, and fork as the kind says
+        alone=1,  # there has been no fork yet
+        end=1,
+        **when(limits.known, known=1, move=_move(config, LIST_LEAF)),
+        **when(limits.systematic, recodes=1),  # the partial sums replace the results
+        **when(limits.segments, segment=1),
+    )
+
+
 def _receiver(config: Config, limits: Limits) -> Layouts:
     leaf, group = config.leaf, min(config.lanes, config.taken)
-    heights, moved = range(exact_log2(limits.block)), min(config.lanes, BEAT)
-    move = struct(address=range(limits.length // leaf), picks=_picks(leaf, moved), group=range(leaf // moved))
+    heights = range(exact_log2(limits.block))
     return {
         "rounds": struct(
             load=_rows(limits.load),
             decode=range(limits.decode),
             send=_rows(limits.send),
-            **when(config.has_list, relist=range(limits.decode)),  # the list's program
+            **when(config.has_list, list=range(limits.list)),
+            **when(config.skips, k=range(limits.length + 1)),
             **_rnti(limits),
         ),
         "load": struct(
@@ -137,7 +155,7 @@ def _receiver(config: Config, limits: Limits) -> Layouts:
             fetch=1,  # first step on this beat: read it, and add the port's beat if it is this round's
             round=range(limits.rounds),
             closing=1,  # the beat is its round's last
-            **when(config.has_quality, unused=range(config.taken)),  # the closing beat's padding
+            **when(config.has_meter, unused=range(config.taken)),  # the closing beat's padding
             **when(limits.repeats, again=1),  # the port's beat has been added already
         ),
         "decode": struct(
@@ -152,11 +170,10 @@ def _receiver(config: Config, limits: Limits) -> Layouts:
             place=range(limits.length),
             announce=1,  # the sender may start
             end=1,
-            **when(limits.known, known=1, move=move),
+            **when(limits.known, known=1, move=_move(config, leaf)),
             **when(limits.systematic, recode=config.lanes // leaf),  # store this part of the partial sums
-            **when(config.has_list, begins=1, weighs=1, sorts=1, kind=range(len(Kind))),
-            **when(config.has_list and limits.segments, segment=1),
         ),
+        **when(config.has_list, list=_list_instruction(config, limits)),
         "send": _send(
             limits,
             leaf,

@@ -1,76 +1,108 @@
-"""Compile the blocks of one round into the program that the paths of a list run, each in its own slot.
+"""Compile the blocks of one round into the program that every path of a list runs.
 
-It is the walk of `schedule`, with three differences. Frozen and known nodes are *weighed*, which needs their
-LLRs. Leaves are those of `model.fixedlist`. And a leaf with new bits takes two instructions: one that
-*sorts*, after which the list waits for its forks, and one in which each slot adopts a survivor and stores it.
+It is the walk of `schedule`, with the leaves of `model.fixedlist`. A node wider than the lanes takes an
+instruction, and is stored. A narrower one is never stored: each leaf takes one instruction, which starts from
+the stored ancestor and halves its way down. Frozen nodes are computed too, since they add to the path metric.
 """
 
 from enum import IntEnum
 
 from polarharq.hdl.compiler.routing import Row
-from polarharq.hdl.compiler.schedule import Node, Schedule
+from polarharq.hdl.compiler.walk import Node, Walk
 from polarharq.model.code import Code
 from polarharq.model.fixedlist import PARITY_FORKS, RATE1_FORKS
 from polarharq.model.settings import LIST_LEAF
 
 
 class Kind(IntEnum):
-    """What a leaf's new inputs are."""
+    """What a node's new inputs are. An instruction of kind NONE leaves the path metric alone."""
 
     NONE = 0
-    REPETITION = 1
-    RATE1 = 2
-    PARITY = 3
+    FROZEN = 1
+    REPETITION = 2
+    RATE1 = 3
+    PARITY = 4
 
 
-FORKS = {Kind.NONE: 0, Kind.REPETITION: 1, Kind.RATE1: RATE1_FORKS, Kind.PARITY: PARITY_FORKS}
+FORKS = {Kind.REPETITION: 1, Kind.RATE1: RATE1_FORKS, Kind.PARITY: PARITY_FORKS}
+MOST_FORKS = max(FORKS.values())
+
+LATEST = 1
+"""In an instruction's `terms`, the bit for the latest word of the codeword. Above it is a bit for each left
+sibling: that of one word, of two words, of four, and so on.
+"""
 
 
-class ListSchedule(Schedule):
+class ListSchedule(Walk):
     """The list's program. It leaves every message bit in the same place as SC's does."""
 
     def _walk(self, code: Code, roots: list[Node]) -> None:
         count = len(roots) // code.segment_count
         for segment in range(code.segment_count):
             first = self._free = len(self.program)
-            self._forked = False
+            self._alone = True  # until the first fork, there is one path, and all its bits are 0
             for root in roots[segment * count :][:count]:
-                self._split(root, root=True)
-            if "kind" not in self.program[-1]:  # end on paths in order of merit
-                self.program += [{"sorts": 1}, {}]
-            self.program[first]["begins"] = 1
+                terms = self._split(root, root=True)
+            if not self.program[-1].get("sorts"):  # end on paths in order of their metrics
+                self.program.append({"sorts": 1})
+            if code.systematic:  # the codeword replaces the inputs
+                self.program.append({"height": root.height, "terms": terms, "recodes": 1})
+            self.program.append({})  # in which the last survivors take their bits
             for instruction in self.program[first:]:
                 instruction["segment"] = segment
 
-    def _left(self, instruction: Row, node: Node, parent: Node) -> None:
-        if not node.frozen:
-            self._child(instruction, node)
-        elif self._forked:
-            self.program.append(self._weighing(instruction))
+    def _split(self, node: Node, root: bool = False) -> int:
+        """Walk both halves of a stored node. Return the `terms` that add up to its codeword."""
+        left, right = node.halves()
+        terms = self._child(left, {"root": root, "place": node.place})
+        terms = self._child(right, {"root": root, "place": node.place, "right": 1, "terms": terms})
+        return terms | self._sibling(right.height)
 
-    def _child(self, instruction: Row, node: Node) -> None:
-        size, count = len(node.new), int(node.new.sum())
-        kind = {size - 1: Kind.PARITY, size: Kind.RATE1} | {1: Kind.REPETITION, 0: Kind.NONE}
-        if size > LIST_LEAF and node.frozen:  # its codeword is zero, like that of its first input
-            self.program += [self._weighing(instruction), {}]
-            self._store(self.program[-1], node, frozen=self.width)
-        elif size > LIST_LEAF or count not in kind or not node.new_last:
-            self.program.append(instruction)
-            self._split(node)
-        elif not count:
-            self._fetch_known(self._weighing(instruction), node)
-            self._store(instruction, node, frozen=self.width)
-        else:
-            self._fetch_known(instruction, node)
-            instruction |= {"sorts": 1, "kind": kind[count]}
-            self.program.append({key: instruction.get(key, 0) for key in ("height", "kind", "known")})
-            self._store(self.program[-1], node, frozen=self.width)
-            self._forked = True
+    def _sibling(self, height: int) -> int:
+        """Return the bit of `terms` for the left sibling of a node of that height."""
+        return LATEST << 1 + height - self.word_height
 
-    def _weighing(self, instruction: Row) -> Row:
-        instruction["weighs"] = self._forked
-        return instruction
+    def _child(self, node: Node, instruction: Row) -> int:
+        """Walk a child that fills the lanes at least, which `instruction` computes. Return its `terms`."""
+        if self._alone and not node.new.any():
+            return 0
+        if node.height == self.word_height:
+            self._opens = True
+            self._descend(node, instruction)
+            return LATEST
+        instruction |= {"height": node.height, "alone": self._alone}
+        self.program.append(instruction | {"kind": Kind.FROZEN} if node.frozen else instruction)
+        return 0 if node.frozen else self._split(node)
 
-    def _stored_by(self, step: Row) -> int:
-        # A path reads the word from an ancestor's slot, so no slot may be writing any of it.
-        return self._written[step["address"]]
+    def _descend(self, node: Node, word: Row) -> None:
+        """Walk a node within the word that `word` computes, with an instruction for each of its leaves."""
+        if self._alone and not node.new.any():
+            return
+        if not (kind := _kind(node)):
+            for half in node.halves():
+                self._descend(half, word)
+            return
+        instruction = word | {"leaf": 1, "place": node.place, "height": node.height, "kind": kind}
+        instruction |= {"opens": self._opens, "alone": self._alone, "sorts": kind in FORKS}
+        if word.get("right") and not self._opens:  # the word's first leaf has kept its sibling's codeword
+            instruction["terms"] = self._sibling(self.word_height)
+        self._fetch_known(instruction, node, LIST_LEAF)
+        self._store(instruction, node)
+        self._opens = self._alone = False
+
+    def _first_ride(self, step: Row) -> int:
+        # The instruction after a leaf stores its word, and no path may be writing a word that others read.
+        return self._written[step["address"]] + 2
+
+
+def _kind(node: Node) -> Kind:
+    """Return what kind of leaf a node is, or NONE if it must be split."""
+    size, count = len(node.new), int(node.new.sum())
+    if node.holds_block:
+        return Kind.NONE
+    if node.frozen:
+        return Kind.FROZEN
+    if size > LIST_LEAF or not node.new_last:
+        return Kind.NONE
+    kinds = {size - 1: Kind.PARITY, size: Kind.RATE1} | {1: Kind.REPETITION, 0: Kind.FROZEN}
+    return kinds.get(count, Kind.NONE)

@@ -21,14 +21,15 @@ def compile_code(code: Code, config: Config) -> Program:
     own: dict[str, list[Row]] = (
         {"map": []} if transmits else {"load": [], "decode": [{"announce": 1, "end": 1}]}
     )
+    if config.has_list:
+        own["list"] = []
     program = Program({"rounds": [], "send": [{"emit": 1, "show": 1}], **own})
-    keyed = code.takes_rnti and (config.top.has_harq or config.has_list)
+    keyed = code.takes_rnti and (transmits or config.checks_crc)
     for number in range(rounds, 0, -1):
         row = (transmit if transmits else receive)(program, code, number, config)
         program.tables["rounds"].insert(0, row | {"keyed": 1, "rnti": code.crc.mask} if keyed else row)
-    largest = max(len(block.inputs) for block in blocks)
     program.need(
-        block=2 * largest if code.systematic and not transmits else largest,
+        block=max(len(block.inputs) for block in blocks),
         parities=any(block.parities for block in blocks),
         rnti=keyed,
         segments=code.segment_count > 1,

@@ -11,6 +11,7 @@ from polarharq.hdl.compiler.fusion import fuse
 from polarharq.hdl.compiler.list_schedule import ListSchedule
 from polarharq.hdl.compiler.routing import CONSTANT, Row, Sources, chunks, idle, route, route_words
 from polarharq.hdl.compiler.schedule import Schedule
+from polarharq.hdl.compiler.walk import Walk, padded
 from polarharq.model.code import Code
 from polarharq.model.harq import beats
 from polarharq.model.polar import Block
@@ -23,27 +24,29 @@ VERDICT_LATENCY = 3
 
 def receive(program: Program, code: Code, number: int, config: Config) -> Row:
     """Add round `number` to the tables, and return its row."""
-    schedule = Schedule(code, number, config.lanes)
+    blocks = code.blocks(number)
+    if config.has_list:  # a list engine starts every leaf from a node of two words
+        blocks = tuple(padded(block, 2 * config.leaf) for block in blocks)
+    schedule = Schedule(code, blocks, config.lanes)
     send = _send(code, [[schedule.places[index]] for index in range(code.k)], schedule.width, config)
-    schedules = [schedule, ListSchedule(code, number, config.lanes)] if config.has_list else [schedule]
-    if config.has_list:  # lists take turns from SC at any time, so nothing is sure before the end
-        for each in schedules:
-            each.program[-1]["announce"] = 1
-    else:
-        schedule.announce(send)
+    schedule.announce(send)
     fuse(schedule.program, schedule.width)
-    load = _load(code, number, schedule.bases, config)
+    load = _load(code, number, blocks, schedule.bases, config)
+    largest = max(len(block.inputs) for block in blocks)
     program.need(
         length=schedule.length,
+        block=2 * largest if code.systematic else largest,  # see `Schedule._recode`
         words=sum(beats(length, config.taken) for length in code.lengths[:number]),
-        known=any("move" in instruction for each in schedules for instruction in each.program),
         repeats=any(step.get("again") for step in load),
     )
-    starts = {
-        name: program.add("decode", each.program)["first"]
-        for name, each in zip(("decode", "relist"), schedules, strict=False)
-    }
-    return {"load": program.add("load", load), "send": program.add("send", send), **starts}
+    row: Row = {"load": program.add("load", load), "send": program.add("send", send)}
+    walks: dict[str, Walk] = {"decode": schedule}
+    if config.has_list:
+        walks["list"] = ListSchedule(code, blocks, config.lanes)
+    for table, walk in walks.items():
+        program.need(known=any("move" in instruction for instruction in walk.program))
+        row[table] = program.add(table, walk.program)["first"]
+    return row | {"k": code.k} if config.skips else row
 
 
 def _send(code: Code, places: list[list[int]], width: int, config: Config) -> list[Row]:
@@ -59,7 +62,7 @@ def _send(code: Code, places: list[list[int]], width: int, config: Config) -> li
         return planned
 
     shown = range(code.k) if bare else code.payload_indices.tolist()
-    if not code.crc.width or (bare and not config.has_list):
+    if not code.crc.width or not config.checks_crc:
         return steps(shown, show=1)
     if config.crcs is None:  # the last beat leaves after the CRC has been checked, and carries the verdict
         cut = (beats(code.payload_bits, size) - 1) * size
@@ -87,7 +90,7 @@ def _send(code: Code, places: list[list[int]], width: int, config: Config) -> li
     return send + idle(VERDICT_LATENCY - len(show)) + show
 
 
-def _load(code: Code, number: int, bases: list[int], config: Config) -> list[Row]:
+def _load(code: Code, number: int, blocks: Sequence[Block], bases: list[int], config: Config) -> list[Row]:
     """Steps from the stored beats to the frame.
 
     Where they meet every beat once and in the order of arrival, they take the port's beats on their way.
@@ -99,9 +102,9 @@ def _load(code: Code, number: int, bases: list[int], config: Config) -> list[Row
         for round, count in enumerate(counts)
         for beat in range(count)
     ]
-    for round, end in enumerate(accumulate(counts) if config.has_quality else ()):
+    for round, end in enumerate(accumulate(counts) if config.has_meter else ()):
         arrivals[end - 1]["unused"] = -code.lengths[round] % config.taken
-    blocks, steps = code.blocks(number), list[Row]()
+    steps = list[Row]()
     for block, base in zip(blocks, bases, strict=True):
         held = None
         for step in _place(code, block, base, config):

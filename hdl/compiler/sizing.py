@@ -33,7 +33,7 @@ ROOM = {
 # interleaver leaves a step for each coded bit, and the receiver takes one more for each beat. A sweep of the
 # family found at most 963 rows of decode, 586 of map, and 867 of rx send, or 1,258 with 4 lanes.
 _NR_BLOCK, _NR_SYMBOLS = 1024, 2 * 8192 + 1
-_NR_RECEIVER = Limits(load=18944, decode=2048, send=1024)
+_NR_RECEIVER = Limits(load=18944, decode=2048, list=512, send=1024)
 _NR_TRANSMITTER = Limits(map=1024, send=16896)
 
 

@@ -1,4 +1,4 @@
-"""The stages of the engine's pipeline, each named once. A stage is a cycle, counted from a pass's issue.
+"""The stages of the SC engine's pipeline, each named once. A stage is a cycle, counted from a pass's issue.
 
 Each is derived from the one before it, so that a new stage moves all later ones. The compiler needs them too:
 its programs keep the distances that let the pipeline do without hazard logic.
@@ -21,7 +21,7 @@ READ = ADDRESS + 1  # the LLRs are read
 PARENT = READ + RAM  # they come from the frame, or from an inner node
 COMPARE = PARENT + 1  # their magnitudes are added and subtracted
 COMPUTE = COMPARE + 1  # f or g: the instruction and the partial sums choose among those results
-CHILD = COMPUTE + 1  # the child's LLRs go to their store, to the leaf, and to a list's judge
+CHILD = COMPUTE + 1  # the child's LLRs go to their store, and to the leaf
 DECIDED = CHILD + LEAF_LATENCY  # the leaf's codeword
 INPUTS = DECIDED + 1  # its inputs
 WRITTEN = INPUTS + 1  # their whole word is stored
@@ -33,6 +33,16 @@ KNOWN = GATHER + 1  # the leaf's known bits are whole, and are transformed
 
 FEEDBACK = (WRITTEN - RECALL) // TURNS + 1
 """Instructions from a leaf to the first that can fetch its bits as known bits."""
+
+# The latencies of the parts around the engine, from which `cycles` works out those of a core.
+SKID = 1  # a stream register
+ADMISSION = 3  # a header is read, its process recalled, and the block checked
+SEQUENCER = 1 + RAM  # from an order to its first step
+POSTING = 2  # from the front's last step to the block's job
+QUEUE = 1  # from there to the middle
+IN_TURN = 2  # from a ticket's mark to its order
+RESULT = RAM + 1  # reading SC's results, whose block RAM may lie far from the sender
+CROSSBAR = 2  # picking bits from a word, and collecting them
 
 assert DECIDED == COMPUTE + TURNS, "a leaf's codeword must be there just when the frame's next pass needs it"
 assert KNOWN + 1 == CHILD, "known bits must be there to flip the child's signs"

@@ -1,8 +1,8 @@
-"""The door of a core: judges each block's header, keeps the processes' state, and gives out tickets."""
+"""The door of a core: checks each block's header, keeps the processes' state, and gives out tickets."""
 
 from typing import Any
 
-from amaranth import Array, Cat, Module, Mux, Signal
+from amaranth import Array, Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -10,11 +10,11 @@ from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import (
     beat_in,
     job_layout,
-    lists,
     table_layouts,
 )
 from polarharq.hdl.core.control import codes_signature
-from polarharq.hdl.lib.pipeline import Ram, Skid, register
+from polarharq.hdl.engine.lanes import loaded_signature
+from polarharq.hdl.lib.pipeline import Ram, Skid, copy_fields, register
 from polarharq.hdl.lib.ports import USER
 from polarharq.hdl.tables import Tables
 from polarharq.model.harq import Fault
@@ -39,131 +39,125 @@ def block_signature(config: Config) -> wiring.Signature:
 
 
 class Admission(wiring.Component):
-    """Takes one block at a time, while a ticket is free, and writes its job when it is over (`posted`).
+    """Takes one block at a time, and writes its job when it is over (`posted`).
 
-    A refused block is drained to its `tlast`, and still gets a job, so that answers stay in order.
+    `admits` pulses as it takes the `ticket`, which must be `free`, for the block with the header `waiting`.
+    A refused block is drained to its `tlast`, and still gets a job, so that it is answered in its turn.
     """
 
     def __init__(self, tables: Tables, jobs: Ram) -> None:
         self._tables, self._jobs, config = tables, jobs, tables.config
-        block = block_signature(config)
+        # A transmitter's process holds all rounds or none, so one bit serves.
+        held = 1 if config.top.transmits else config.limits.rounds
+        self._process = data.StructLayout({"code": range(config.codes), "held": held})
         super().__init__(
             {
-                "i": In(block.members["beats"].signature),
+                "i": In(stream.Signature(beat_in(config))),
                 "codes": In(codes_signature(config)),
-                "block": Out(block),
-                "admitted": Out(1),
-                "posted": Out(1),
-                "answered": In(1),
-                "last_path": In(range(config.paths), init=config.paths - 1),
+                "last_path": In(range(config.paths)),
+                "waiting": Out(USER),
+                "ticket": In(range(config.tickets)),
+                "free": In(1),
+                "admits": Out(1),
+                "block": Out(block_signature(config)),
+                "posted": Out(loaded_signature(config)),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         config, block, user = self._tables.config, self.block, self.block.user
-        rounds, transmits = config.limits.rounds, config.top.transmits
         m.submodules.skid = skid = Skid(self.i.payload.shape())
         wiring.connect(m, wiring.flipped(self.i), skid.i)
-        beat = skid.o
-        draining = Signal()
-        m.d.comb += [
-            block.beats.payload.eq(beat.payload),
-            block.beats.valid.eq(beat.valid),
-            beat.ready.eq(block.beats.ready | draining),
-        ]
+        beat, draining, posted = skid.o, Signal(), self.posted.valid
+        m.d.comb += [block.beats.payload.eq(beat.payload), block.beats.valid.eq(beat.valid)]
+        m.d.comb += [beat.ready.eq(block.beats.ready | draining), self.waiting.eq(beat.payload.user)]
 
-        # A transmitter's process holds all rounds or none, so one bit serves.
-        state = data.StructLayout({"code": range(config.codes), "held": 1 if transmits else rounds})
-        processes = [Signal(state, name=f"process_{number}") for number in range(config.processes)]
-        stored = state(
-            Array(p.as_value() for p in processes)[user.process[: (len(processes) - 1).bit_length()]]
-        )
-        code = user.code[: state["code"].width]
+        code = user.code[: self._process["code"].width]
+        this = register(m, Cat(user.round == n + 1 for n in range(config.limits.rounds)), "this_round")
+        update, updated = Signal(), Signal(self._process, reset_less=True)
+        stored, refusal = self._processes(m, update, updated), self._check(m, code, this)
         recalled, other = Signal.like(block.held), Signal(reset_less=True)
-        m.d.comb += block.held.eq(Mux(other, 0, recalled))
-        this = register(m, Cat(user.round == number + 1 for number in range(rounds)), "this_round")
-        inside = Signal(range(config.tickets + 1))
         fault = Signal.like(user.fault, reset_less=True)
-        update = Signal()
-        updated = Signal(state, reset_less=True)
-        m.d.sync += [inside.eq(inside + self.admitted - self.answered), self.admitted.eq(0)]
-        m.d.sync += [self.posted.eq(0), block.start.eq(0), update.eq(0)]
-
-        # The receiver decodes from the highest round that it holds.
-        chosen = Signal(range(rounds))
-        for number, held in enumerate(this if transmits else this | block.held):
-            with m.If(held):
-                m.d.comb += chosen.eq(number)
-        m.d.comb += block.row.eq(self._tables.read(m, "rounds", code, chosen))
-        resident = register(m, Array(self.codes.rounds)[code], "resident")
-        known_code = register(m, user.code < config.codes, "known_code")
-        known_process = register(m, user.process < config.processes, "known_process")
+        m.d.comb += block.held.eq(Mux(other, 0, recalled))
+        m.d.sync += [posted.eq(0), block.start.eq(0), update.eq(0)]
 
         with m.FSM() as fsm:
             with m.State("idle"):
                 m.d.sync += user.eq(beat.payload.user if config.top.has_harq else USER.const({"round": 1}))
-                with m.If(beat.valid & (inside != config.tickets)):
-                    m.d.sync += self.admitted.eq(1)
+                m.d.sync += block.ticket.eq(self.ticket)
+                with m.If(beat.valid & self.free):
+                    m.d.comb += self.admits.eq(1)
                     m.next = "recall"
             with m.State("recall"):  # what the process holds of this packet
                 m.d.sync += [recalled.eq(stored.held), other.eq(user.flag | (stored.code != code))]
-                m.next = "judge"
-            with m.State("judge"):
-                m.d.sync += draining.eq(1)
-                m.next = "drain"
-                with m.If(~known_process):
-                    m.d.sync += fault.eq(Fault.UNKNOWN_PROCESS)
-                with m.Elif(~known_code | (resident == 0)):
-                    m.d.sync += fault.eq(Fault.UNKNOWN_CODE)
-                with m.Elif(~Cat(bit & (resident > number) for number, bit in enumerate(this)).any()):
-                    m.d.sync += fault.eq(Fault.UNKNOWN_ROUND)
-                with m.Elif(~user.flag & ~block.held.any() & transmits):
-                    m.d.sync += fault.eq(Fault.NO_PACKET)
-                with m.Else():
-                    m.d.sync += [draining.eq(0), block.start.eq(1)]
+                m.next = "check"
+            with m.State("check"):  # New data empties its process even if the block is refused.
+                m.d.sync += [update.eq(user.flag), updated.eq(0), fault.eq(refusal)]
+                with m.If(refusal == Fault.NONE):
+                    m.d.sync += block.start.eq(1)
                     m.next = "take"
-                # New data empties its process even if the block is refused.
-                m.d.sync += [update.eq(user.flag & known_process), updated.eq(0)]
-            with m.State("take"), m.If(block.done):
+                with m.Else():
+                    m.d.sync += draining.eq(1)
+                    m.next = "drain"
+            with m.State("take"), m.If(block.done):  # A block of the wrong length erases its round.
                 good = block.fault == Fault.NONE
-                held = block.held | good if transmits else Mux(good, block.held | this, block.held & ~this)
-                m.d.sync += [
-                    update.eq(config.top.has_harq),
-                    updated.code.eq(code),
-                    updated.held.eq(held),
-                ]
-                m.d.sync += [fault.eq(block.fault), self.posted.eq(1)]
+                rounds = Mux(good, block.held | this, block.held & ~this)
+                m.d.sync += [update.eq(config.top.has_harq), updated.code.eq(code)]
+                m.d.sync += updated.held.eq(block.held | good if config.top.transmits else rounds)
+                m.d.sync += [fault.eq(block.fault), posted.eq(1)]
                 m.next = "idle"
             with m.State("drain"), m.If(beat.valid & beat.payload.last):
-                m.d.sync += [draining.eq(0), self.posted.eq(1)]
+                m.d.sync += [draining.eq(0), posted.eq(1)]
                 m.next = "idle"
-
-        for number, process in enumerate(processes):
-            with m.If(self.codes.replaced & (process.code == self.codes.code)):
-                m.d.sync += process.held.eq(0)
-            with m.If(update & (user.process == number)):
-                m.d.sync += process.eq(updated)
         self._post(m, code, fault, beat.payload, fsm.ongoing("idle"))
         return m
 
-    def _post(self, m: Module, code: Any, fault: Any, beat: Any, first: Any) -> None:
-        block, config = self.block, self._tables.config
-        job = Signal(job_layout(config))
+    def _processes(self, m: Module, update: Value, updated: Value) -> Any:
+        """Keep each process's code and rounds, and return those of the block's process."""
+        number = self.block.user.process
+        processes = [Signal(self._process, name=f"process_{n}") for n in range(self._tables.config.processes)]
+        for n, process in enumerate(processes):
+            with m.If(self.codes.replaced & (process.code == self.codes.code)):
+                m.d.sync += process.held.eq(0)
+            with m.If(update & (number == n)):
+                m.d.sync += process.eq(updated)
+        return self._process(
+            Array(p.as_value() for p in processes)[number[: (len(processes) - 1).bit_length()]]
+        )
+
+    def _check(self, m: Module, code: Value, this: Value) -> Value:
+        """Look up the row of the round to run, and return what is wrong with the header, if anything."""
+        config, block, user = self._tables.config, self.block, self.block.user
+        # The receiver decodes from the highest round that it holds.
+        chosen = Signal(range(len(this)))
+        for number, held in enumerate(this if config.top.transmits else this | block.held):
+            with m.If(held):
+                m.d.comb += chosen.eq(number)
+        m.d.comb += block.row.eq(self._tables.read(m, "rounds", code, chosen))
+
+        rounds, refusal = register(m, Array(self.codes.rounds)[code], "resident"), Signal.like(user.fault)
+        known_code = register(m, user.code < config.codes, "known_code")
+        with m.If(register(m, user.process >= config.processes, "unknown_process")):
+            m.d.comb += refusal.eq(Fault.UNKNOWN_PROCESS)
+        with m.Elif(~known_code | (rounds == 0)):
+            m.d.comb += refusal.eq(Fault.UNKNOWN_CODE)
+        with m.Elif(~Cat(bit & (rounds > number) for number, bit in enumerate(this)).any()):
+            m.d.comb += refusal.eq(Fault.UNKNOWN_ROUND)
+        with m.Elif(~user.flag & ~block.held.any() & config.top.transmits):
+            m.d.comb += refusal.eq(Fault.NO_PACKET)
+        return refusal
+
+    def _post(self, m: Module, code: Value, fault: Value, beat: Any, first: Value) -> None:
+        block, config, job = self.block, self._tables.config, self.posted.job
         row = register(m, block.row, "row")
-        m.d.comb += [job.user.eq(block.user), job.user.fault.eq(fault)]
+        m.d.comb += [self.posted.ticket.eq(block.ticket), job.user.eq(block.user), job.user.fault.eq(fault)]
         if not config.top.has_harq:
             m.d.comb += job.user.round.eq(0)
         with m.If(fault == Fault.NONE):  # else code 0 and row 0, which do nothing but report
-            m.d.comb += [job.code.eq(code), job.side.eq(block.side)]
-            m.d.comb += [
-                job[name].eq(row[name]) for name in job.shape().members if name in row.shape().members
-            ]
-            if lists(config):
-                m.d.comb += job.last_path.eq(self.last_path)
+            m.d.comb += [job.code.eq(code), job.side.eq(block.side), job.last_path.eq(self.last_path)]
+            m.d.comb += copy_fields(job, row)
         if config.limits.rnti:  # zero is no RNTI, and stands for the code's own
             given = register(m, beat.id, "rnti", enable=first)
             m.d.comb += job.rnti.eq(Mux(row.keyed & register(m, given.any(), "given"), given, row.rnti))
-        self._jobs.write(m, block.ticket, job, self.posted)
-        with m.If(self.posted):
-            m.d.sync += block.ticket.eq(block.ticket + 1)
+        self._jobs.write(m, block.ticket, job, self.posted.valid)

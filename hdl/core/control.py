@@ -1,5 +1,6 @@
 """The AXI4-Lite side of a core: identity, counters, and the loading of codes."""
 
+from collections.abc import Container
 from typing import Any
 
 from amaranth import Cat, Module, Mux, Signal, Value
@@ -8,14 +9,14 @@ from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import (
-    lists,
-    when,
+    struct,
 )
 from polarharq.hdl.core.image_reader import ImageReader
 from polarharq.hdl.core.registers import REGISTERS, LoadError, constants, registers_of
-from polarharq.hdl.lib.pipeline import Ram, any_of, register
+from polarharq.hdl.lib.pipeline import Line, Ram, any_of, register
 from polarharq.hdl.lib.ports import AXI_LITE, USER
 from polarharq.hdl.tables import Tables
+from polarharq.model.hopeless import MAX_THRESHOLD, THRESHOLD
 
 SLVERR = 0b10
 
@@ -29,58 +30,77 @@ def codes_signature(config: Config) -> wiring.Signature:
     )
 
 
+def tuning_layout(config: Config) -> data.StructLayout:
+    """What the registers set: the size of the list less one, and the threshold for skipping."""
+    return struct(last_path=range(config.paths), threshold=range(MAX_THRESHOLD + 1))
+
+
+def initial_tuning(config: Config) -> dict[str, int]:
+    return {"last_path": config.paths - 1, "threshold": THRESHOLD}
+
+
 class Control(wiring.Component):
     """One read and one write at a time, each answered within 16 cycles whatever the streams do.
 
-    An unmapped address, a write to a read-only register and a partial write get SLVERR. `admitted` and
-    `answered` pulse once a block; `answer` is the `tuser` of its last beat. `listed` pulses for a block that
-    needs the list, and `last_path` is its size less one; a size that the core lacks gets SLVERR too.
+    An unmapped address, a write to a read-only register, a partial write and a value that is out of range get
+    SLVERR. `inside` has a bit for each ticket in use. `admitted`, `listed` and `answered` pulse once a block.
+    With `answered`, `answer` is the `tuser` of its last beat, and `skipped` tells that it was hopeless.
     """
 
     def __init__(self, tables: Tables) -> None:
-        self._tables, self._config = tables, tables.config
+        self._tables, self._config, config = tables, tables.config, tables.config
         super().__init__(
             {
                 "bus": In(AXI_LITE),
-                "codes": Out(codes_signature(tables.config)),
+                "codes": Out(codes_signature(config)),
+                "tuning": Out(tuning_layout(config), init=initial_tuning(config)),
+                "inside": In(config.tickets),
                 "admitted": In(1),
+                "listed": In(1),
                 "answered": In(1),
                 "answer": In(USER),
-                "listed": In(1),
-                "last_path": Out(range(tables.config.paths), init=tables.config.paths - 1),
+                "skipped": In(1),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        good = self.answer.fault == 0
-        events = {
-            "BLOCKS": self.admitted,
-            "RESULTS": self.answered,
-            "FLAGS": self.answered & good & self.answer.flag,
-            "FAULTS": self.answered & ~good,
-        } | when(lists(self._config), LISTED=self.listed)
-        counters = {name: Signal(32, name=name.lower()) for name in events}
-        for name, event in events.items():
-            with m.If(register(m, event, f"count_{name.lower()}", control=True)):
-                m.d.sync += counters[name].eq(counters[name] + 1)
-
+        config, tuning, present = self._config, self.tuning, registers_of(self._config)
         status = Signal(data.StructLayout(REGISTERS["STATUS"].fields))
-        fingerprints = Ram(32, self._config.codes, [self._config.spec.code.fingerprint])
+        fingerprints = Ram(32, config.codes, [config.spec.code.fingerprint])
         m.submodules.fingerprints = fingerprints.memory
         strobes, word, step = self._writes(m)
-        values = constants(self._config) | counters | when(lists(self._config), LIST=self.last_path + 1)
-        if lists(self._config):
-            with m.If(strobes.pop("LIST")):
-                m.d.sync += self.last_path.eq(word - 1)
-        if self._config.loadable:
+        with m.If(strobes.pop("LIST", 0)):
+            m.d.sync += tuning.last_path.eq(word - 1)
+        with m.If(strobes.pop("THRESHOLD", 0)):
+            m.d.sync += tuning.threshold.eq(word)
+        if config.loadable:
             self._load(m, strobes, word, step, status, fingerprints)
         else:
             with m.If(Cat(strobes.values()).any()):
                 m.d.sync += status.error.eq(LoadError.REFUSED)
-        resident = Cat(rounds.any() for rounds in self.codes.rounds)
-        self._reads(m, values | {"STATUS": status, "RESIDENT": resident}, fingerprints)
+
+        values = constants(config) | self._counters(m, present)
+        values |= {"LIST": tuning.last_path + 1, "THRESHOLD": tuning.threshold, "STATUS": status}
+        values |= {"RESIDENT": Cat(rounds.any() for rounds in self.codes.rounds)}
+        self._reads(m, {name: value for name, value in values.items() if name in present}, fingerprints)
         return m
+
+    def _counters(self, m: Module, present: Container[str]) -> dict[str, Any]:
+        served = self.answered & (self.answer.fault == 0)
+        events = {
+            "BLOCKS": self.admitted,
+            "RESULTS": self.answered,
+            "FLAGS": served & self.answer.flag,
+            "FAULTS": self.answered & ~served,
+            "LISTED": self.listed,
+            "SKIPPED": served & self.skipped,
+        }
+        counters = {name: Signal(32, name=name.lower()) for name in events if name in present}
+        for name, counter in counters.items():
+            with m.If(register(m, events[name], f"count_{name.lower()}", control=True)):
+                m.d.sync += counter.eq(counter + 1)
+        return counters
 
     def _writes(self, m: Module) -> tuple[dict[str, Value], Value, Value]:
         """Return a pulse for each writable register, the word, and the cycles since the pulse.
@@ -96,8 +116,10 @@ class Control(wiring.Component):
         m.d.comb += bus.wready.eq(bus.awready)
         m.d.sync += bus.awready.eq(bus.awvalid & bus.wvalid & ~bus.awready & ~working & ~bus.bvalid)
         hits = {name: (bus.awaddr[2:] == REGISTERS[name].address >> 2) & bus.wstrb.all() for name in strobes}
-        if lists(self._config):
+        if "LIST" in hits:
             hits["LIST"] &= ~bus.wdata[6:].any() & bus.wdata[:6].matches(*range(1, self._config.paths + 1))
+        if "THRESHOLD" in hits:
+            hits["THRESHOLD"] &= ~bus.wdata[len(self.tuning.threshold) :].any()
         m.d.sync += [strobe.eq(bus.awready & hits[name]) for name, strobe in strobes.items()]
         with m.If(bus.awready):
             m.d.sync += [
@@ -122,13 +144,9 @@ class Control(wiring.Component):
         begin = register(m, strobes["LOAD"], "begin", control=True)
         m.d.comb += [reader.restart.eq(begin), reader.code.eq(codes.code)]
 
-        # Blocks leave in order, so counting down those inside at LOAD outlasts all that use the old code.
-        inside, earlier = (Signal(range(self._config.tickets + 1), name=n) for n in ("inside", "earlier"))
-        m.d.sync += inside.eq(inside + self.admitted - self.answered)
-        with m.If(register(m, begin, "withdrawn", control=True)):
-            m.d.sync += earlier.eq(inside + self.admitted - self.answered)
-        with m.Elif(self.answered & earlier.any()):
-            m.d.sync += earlier.eq(earlier - 1)
+        # The blocks that are inside at LOAD are all that can use the old code.
+        earlier, withdrawn = Signal.like(self.inside), Line(m, begin, "withdrawn", control=True)[2]
+        m.d.sync += earlier.eq(self.inside & Mux(withdrawn, -1, earlier))
         m.d.sync += [status.busy.eq(earlier.any()), codes.replaced.eq(0)]
 
         feeding = Signal()

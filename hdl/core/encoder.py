@@ -13,10 +13,11 @@ from polarharq.hdl.compiler.transmitting import CRC_LATENCY, DRAFT_LATENCY, MESS
 from polarharq.hdl.core.crc import CrcChoice
 from polarharq.hdl.core.packets import message_signature
 from polarharq.hdl.core.sequencer import Sequencer
+from polarharq.hdl.engine.lanes import loaded_signature
+from polarharq.hdl.engine.passes import result_signature
 from polarharq.hdl.lib.crossbar import collect, pick
 from polarharq.hdl.lib.pipeline import Line, Ram, one_hot, register
 from polarharq.hdl.lib.transform import across_words, butterflies
-from polarharq.hdl.passes import result_signature
 from polarharq.hdl.tables import Tables
 from polarharq.model.crc import NAMED_CRCS
 from polarharq.model.settings import BEAT
@@ -40,7 +41,7 @@ class Encoder(wiring.Component):
         super().__init__(
             {
                 "message": Out(message_signature(config)),
-                "loaded": In(1),
+                "loaded": In(loaded_signature(config)),
                 "finished": Out(config.tickets),
                 "result": In(result_signature(config)),
             }
@@ -53,7 +54,7 @@ class Encoder(wiring.Component):
         order = sequencer.i
         head, tail = (Signal(ceil_log2(config.tickets) + 1, name=name) for name in ("head", "tail"))
         job = self._jobs.peek(m, head[:-1])
-        m.d.sync += tail.eq(tail + self.loaded)
+        m.d.sync += tail.eq(tail + self.loaded.valid)
         with m.If(~order.valid):
             m.d.sync += order.payload.eq(Cat(job.code, job.map, head[:-1], job.side, job.user.process))
             m.d.sync += order.valid.eq(head != tail)

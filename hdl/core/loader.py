@@ -16,11 +16,11 @@ from polarharq.hdl.compiler.layouts import struct, table_layouts, when
 from polarharq.hdl.compiler.receiving import STORE_LATENCY
 from polarharq.hdl.compiler.stages import RAM
 from polarharq.hdl.core.admission import block_signature
-from polarharq.hdl.core.quality import meter_signature
+from polarharq.hdl.core.meters import meter_signature
 from polarharq.hdl.core.sequencer import Sequencer
+from polarharq.hdl.engine.lanes import frame_signature
 from polarharq.hdl.lib.crossbar import collect, pick
 from polarharq.hdl.lib.pipeline import Line, Ram, Skid, one_hot, register
-from polarharq.hdl.passes import frame_signature
 from polarharq.hdl.tables import Tables
 from polarharq.model.harq import Fault
 
@@ -51,86 +51,119 @@ def _sign_and_magnitude(word: Value, bits: int) -> Value:
 
 
 class Loader(wiring.Component):
-    """A step a cycle, if the port keeps up. The frame is whole `WHOLE` + `lag` cycles after `block.done`."""
+    """A step a cycle, if the port keeps up. The frame is whole `WHOLE` + `lag` cycles after `block.done`.
+
+    The meter `fresh` sees the block's own LLRs, and `held` all those of its packet, whose code has `k` bits.
+    """
 
     def __init__(self, tables: Tables) -> None:
         config = self._config = tables.config
-        self._sequencer = Sequencer(tables, "load")
-        self.lag = int(config.limits.repeats)
+        self._sequencer, self.lag = Sequencer(tables, "load"), config.loader_lag
         ports = {"block": In(block_signature(config)), "frame": Out(frame_signature(config))}
-        super().__init__(ports | when(config.has_quality, meter=Out(meter_signature(config))))
+        ports |= when(config.has_quality, fresh=Out(meter_signature(config)))
+        ports |= when(config.skips, held=Out(meter_signature(config)), k=Out(range(config.limits.length + 1)))
+        super().__init__(ports)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
+        config, beat, bits = self._config, self.block.beats, self._config.llr.channel_bits
+        now, met = self._meet(m)
+        valid, step = Line(m, met, "valid", control=True), Line(m, now.row, "step")
+        taken = Line(m, beat.valid & beat.ready, "taken", control=True)
+        ends, ticket = Line(m, met & now.last, "ends", control=True), Line(m, self.block.ticket, "ticket")
+        m.d.comb += self.block.done.eq(ends[MEET + 1])
+
+        raw = register(m, beat.payload.data, "raw")
+        clipped = Line(m, Cat(saturate(llr, bits) for llr in _lanes(raw, 8)), "clipped", CLIP)
+        if config.top.has_harq or config.limits.repeats:
+            llrs = self._combine(m, step, taken, Line(m, now.stored, "stored")[SATURATE], clipped[ADD - 1])
+        else:
+            llrs = clipped[COMBINED]
+        fetches = valid[COMBINED] & step[COMBINED].fetch
+        self._write(m, self._place(m, llrs, fetches, valid, step), valid, step, ticket)
+
+        def measure(meter: Any, stage: int, llrs: Value, counts: Value) -> None:
+            m.d.comb += [meter.llrs.eq(llrs), meter.valid.eq(counts), meter.unused.eq(step[stage].unused)]
+            m.d.comb += [meter.ends.eq(ends[stage]), meter.ticket.eq(ticket[stage])]
+
+        if config.has_quality:
+            measure(self.fresh, ADD, clipped[ADD], taken[ADD])
+        if config.skips:
+            measure(
+                self.held,
+                COMBINED,
+                llrs,
+                fetches & ~step[COMBINED].again if config.limits.repeats else fetches,
+            )
+            m.d.comb += self.k.eq(Line(m, self.block.row.k, "k")[COMBINED])
+        return m
+
+    def _meet(self, m: Module) -> tuple[Any, Value]:
+        """Return the step in stage MEET, and whether it goes on, with the port's beat if it needs one."""
         config, block, beat = self._config, self.block, self.block.beats
-        bits, repeats = config.llr.channel_bits, config.limits.repeats
         m.submodules.sequencer = sequencer = self._sequencer
         m.submodules.skid = skid = Skid(struct(row=table_layouts(config)["load"], last=1, mine=1, stored=1))
         arriving, row = register(m, (block.user.round - 1)[:4], "arriving"), sequencer.step.row
-        this, again = row.round == arriving[: len(row.round)], row.again if repeats else Const(0)
-        stored = block.held.bit_select(row.round, 1) | this & again
+        this, again = (
+            row.round == arriving[: len(row.round)],
+            row.again if config.limits.repeats else Const(0),
+        )
         m.d.comb += [
             sequencer.i.valid.eq(block.start),
             sequencer.i.payload.code.eq(block.user.code),
             sequencer.i.payload.rows.eq(block.row.load),
             sequencer.advance.eq(skid.i.ready),
             skid.i.valid.eq(sequencer.valid),
-            skid.i.payload.eq(Cat(row, sequencer.step.last, row.fetch & this & ~again, stored)),
+            skid.i.payload.row.eq(row),
+            skid.i.payload.last.eq(sequencer.step.last),
+            skid.i.payload.mine.eq(row.fetch & this & ~again),
+            skid.i.payload.stored.eq(block.held.bit_select(row.round, 1) | this & again),
         ]
 
         # After an early tlast, the walk runs on without the port.
-        now = skid.o.payload
-        short = Signal()
-        long = Signal()
+        now, short, long = skid.o.payload, Signal(), Signal()
         m.d.comb += [
             beat.ready.eq(skid.o.valid & now.mine & ~short),
             skid.o.ready.eq(~now.mine | short | beat.valid),
             block.fault.eq(Mux(short, Fault.SHORT, Mux(long, Fault.LONG, Fault.NONE))),
         ]
-        valid = Line(m, skid.o.valid & skid.o.ready, "valid", control=True)
-        taken = Line(m, beat.valid & beat.ready, "taken", control=True)
-        with m.If(taken[MEET]):
-            m.d.sync += [
-                short.eq(beat.payload.last & ~now.row.closing),
-                long.eq(~beat.payload.last & now.row.closing),
-            ]
+        with m.If(beat.valid & beat.ready):
+            m.d.sync += short.eq(beat.payload.last & ~now.row.closing)
+            m.d.sync += long.eq(~beat.payload.last & now.row.closing)
         with m.If(block.done):
             m.d.sync += [short.eq(0), long.eq(0)]
-        m.d.sync += block.done.eq(valid[MEET] & now.last)
-        step = Line(m, now.row, "step")
+        return now, skid.o.valid & skid.o.ready
 
-        raw = register(m, beat.payload.data, "raw")
-        clipped = Line(m, Cat(saturate(llr, bits) for llr in _lanes(raw, 8)), "clipped", CLIP)
-        ticket = Line(m, block.ticket, "ticket")
-        if config.has_quality:
-            meter, ends = self.meter, valid[ADD] & Line(m, now.last, "last")[ADD]
-            m.d.comb += [meter.llrs.eq(clipped[ADD]), meter.unused.eq(step[ADD].unused), meter.ends.eq(ends)]
-            m.d.comb += [meter.valid.eq(taken[ADD]), meter.ticket.eq(ticket[ADD])]
-        if not config.top.has_harq and not repeats:
-            llrs = clipped[COMBINED]
-        else:
-            llrs = self._combine(m, step, taken, Line(m, now.stored, "stored")[SATURATE], clipped[ADD - 1])
-
-        # The engine wants sign and magnitude; repeats are added up before they take that form.
-        llrs = llrs if repeats else _sign_and_magnitude(llrs, bits)
-        held = register(m, llrs, "held", enable=valid[COMBINED] & step[COMBINED].fetch)
-        picked = pick(m, held, step[PICK].picks, bits, config.llr.channel_limit * repeats)
+    def _place(self, m: Module, llrs: Value, fetches: Value, valid: Line, step: Line) -> Line:
+        """Return the LLRs in the frame's order, as sign and magnitude. Repeats are added up first."""
+        llr, repeats = self._config.llr, self._config.limits.repeats
+        held = register(
+            m, llrs if repeats else _sign_and_magnitude(llrs, llr.channel_bits), "held", enable=fetches
+        )
+        picked = pick(m, held, step[PICK].picks, llr.channel_bits, llr.channel_limit if repeats else 0)
         collected = picked, valid[COLLECT], step[COLLECT].emit
-        if repeats:
-            word = register(m, _sign_and_magnitude(collect(m, *collected, self._add), bits), "word")
+        if not repeats:
+            return Line(m, collect(m, *collected), "word", WHOLE)
+        return Line(
+            m, _sign_and_magnitude(collect(m, *collected, self._add), llr.channel_bits), "word", WHOLE
+        )
+
+    def _write(self, m: Module, word: Line, valid: Line, step: Line, ticket: Line) -> None:
+        """Write each word into the frame. A part of several words is written again as each one joins it."""
+        frame, end = self.frame, WHOLE + self.lag
+        words, parts = len(frame.llrs) // len(word[WHOLE]), len(frame.enables)
+        now, emits = step[end - 1], valid[end - 1] & step[end - 1].emit
+        if words == 1:
+            m.d.comb += frame.llrs.eq(word[end])
         else:
-            word = collect(m, *collected)
-        whole, parts = WHOLE + self.lag, len(self.frame.enables)
-        now, emits = step[whole - 1], valid[whole - 1] & step[whole - 1].emit
+            joins = one_hot(now.target[: exact_log2(words)], words, emits)
+            m.d.comb += frame.llrs.eq(Cat(register(m, word[end - 1], "part", enable=bit) for bit in joins))
+        part = now.target[exact_log2(words) :]
         m.d.comb += [
-            self.frame.enables.eq(
-                register(m, one_hot(now.target[: exact_log2(parts)], parts, emits), "enables")
-            ),
-            self.frame.address.eq(step[whole].target[exact_log2(parts) :]),
-            self.frame.ticket.eq(ticket[whole]),
-            self.frame.llrs.eq(word),
+            frame.enables.eq(register(m, one_hot(part[: exact_log2(parts)], parts, emits), "enables")),
+            frame.address.eq(register(m, part[exact_log2(parts) :], "address")),
+            frame.ticket.eq(ticket[end]),
         ]
-        return m
 
     def _add(self, first: Value, second: Value) -> Value:
         bits = self._config.llr.channel_bits

@@ -1,4 +1,4 @@
-"""Holds each ticket's answer until it is settled and all earlier ones have left."""
+"""Holds each ticket's answer until it is settled, and has its turn."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from polarharq.hdl.compiler.layouts import (
     struct,
 )
 from polarharq.hdl.compiler.stages import RAM
-from polarharq.hdl.core.sender import in_order
+from polarharq.hdl.core.tickets import in_turn
 from polarharq.hdl.lib.pipeline import Line, Ram, Skid
 from polarharq.hdl.lib.ports import USER
 from polarharq.model.settings import Top
@@ -54,7 +54,7 @@ class Outbox(wiring.Component):
         due = stream.Signature(
             struct(final=range(longest), passed=1, ticket=self.ticket.shape(), user=USER)
         ).create()
-        in_order(m, self.settled, due, answer)
+        in_turn(m, config, self.settled, due, answer)
         m.submodules.skid = skid = Skid(beat_out(config))
         wiring.connect(m, skid.o, wiring.flipped(self.o))
         advance, place = skid.i.ready, Signal(range(longest))

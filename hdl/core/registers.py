@@ -5,13 +5,10 @@ from enum import IntEnum
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.image import signature
-from polarharq.hdl.compiler.layouts import (
-    lists,
-)
 
 IDENTITIES = {"rx": int.from_bytes(b"PHRX"), "tx": int.from_bytes(b"PHTX")}
 VERSION = {"minor": 0, "major": 1}
-"""Minor version 1 is that of a core with the list's registers."""
+_MINOR_WITH_LIST = 2  # also with `skip_hopeless`. Release 0.2's list receivers have 1, and other images.
 
 
 class LoadError(IntEnum):
@@ -28,7 +25,7 @@ class LoadError(IntEnum):
 class Register:
     """`count` 32-bit words from `address`. `fields` gives widths, from bit 0 up; none means one number.
 
-    Only a receiver with a list has those that are `listed`.
+    _MINOR_WITH_LIST = 2  # or `skip_hopeless`. Release 0.2's list receivers have 1, and other images.
     """
 
     address: int
@@ -37,6 +34,7 @@ class Register:
     writable: bool = False
     count: int = 1
     listed: bool = False
+    skipping: bool = False
 
     def pack(self, **values: int) -> int:
         word = 0
@@ -66,6 +64,13 @@ REGISTERS = {
         writable=True,
         listed=True,
     ),
+    "THRESHOLD": Register(
+        0x1C,
+        "With skip_hopeless only: the information that a block needs, in 256ths of a bit for each message "
+        "bit. 0 skips nothing, and 511 is the most",
+        writable=True,
+        skipping=True,
+    ),
     "LOAD": Register(0x20, "Withdraw the code with this number, and begin to load it", writable=True),
     "DATA": Register(0x24, "The next word of the image", writable=True),
     "COMMIT": Register(0x28, "End the load; the code is resident if the image was whole", writable=True),
@@ -80,21 +85,27 @@ REGISTERS = {
     "FLAGS": Register(0x48, "Answers without a fault that had ACK (receiver) or new-data (transmitter) set"),
     "FAULTS": Register(0x4C, "Answers with a fault"),
     "LISTED": Register(0x50, "With a list only: blocks that needed it", listed=True),
+    "SKIPPED": Register(0x54, "With skip_hopeless only: blocks that were hopeless", skipping=True),
     "FINGERPRINT": Register(0x80, "Each resident code's fingerprint, else 0", count=16),
 }
 
 
 def registers_of(config: Config) -> dict[str, Register]:
     """Return the registers that one core has."""
-    return {name: each for name, each in REGISTERS.items() if lists(config) or not each.listed}
+    return {
+        name: register
+        for name, register in REGISTERS.items()
+        if (config.has_list or not register.listed) and (config.skips or not register.skipping)
+    }
 
 
 def constants(config: Config) -> dict[str, int]:
     """Return the value of every register that never changes."""
     llr, limits = config.llr, config.limits
+    version = VERSION | {"minor": _MINOR_WITH_LIST} if config.has_list or config.skips else VERSION
     return {
         "ID": IDENTITIES[config.top],
-        "VERSION": REGISTERS["VERSION"].pack(**VERSION | {"minor": bool(lists(config))}),
+        "VERSION": REGISTERS["VERSION"].pack(**version),
         "SIGNATURE": signature(config),
         "CORE": REGISTERS["CORE"].pack(
             lanes=config.lanes, processes=config.processes, codes=config.codes, slots=config.core.slots

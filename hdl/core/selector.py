@@ -1,110 +1,153 @@
-"""The back of a core with lists: the CRC decides whether SC's result stands, and else which path wins."""
+"""The back of a core with lists: the CRC decides whether SC's result stands, and else which path wins.
+
+This is the one place where a core meets its list engines.
+"""
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal
-from amaranth.lib import stream, wiring
-from amaranth.lib.fifo import SyncFIFO
-from amaranth.lib.wiring import Out
+from amaranth import Module, Mux, Signal, Value
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In
 
-from polarharq.hdl.core.gatherer import Gatherer, reading_layout
+from polarharq.hdl.compiler.layouts import struct
+from polarharq.hdl.compiler.list_stages import PATH_RESULT
+from polarharq.hdl.core.gatherer import Gatherer
 from polarharq.hdl.core.outbox import Outbox
-from polarharq.hdl.core.sender import back_members, in_order, send_order
-from polarharq.hdl.lib.pipeline import Ram, one_hot, register
-from polarharq.hdl.passes import list_signature
+from polarharq.hdl.core.sender import back_members, send_order
+from polarharq.hdl.core.tickets import in_turn
+from polarharq.hdl.engine.lanes import frame_signature, loaded_signature
+from polarharq.hdl.lib.pipeline import Line, Ram, one_hot, register
+from polarharq.hdl.lists.lists import Lists
 from polarharq.hdl.tables import Tables
 
 
 class Selector(wiring.Component):
     """A *trial* gathers one result into the outbox, and checks it. The ticket's last trial is its answer.
 
-    SC's result is tried first. If it fails, the frame goes to the list, whose paths are then tried from the
-    best down, until one passes. If none does, the best is tried once more. `listed` pulses for each frame
-    that goes to the list.
+    SC's result is tried first. If it fails, the frame needs the list, and `listed` pulses. The list's paths
+    are then tried from the best down, until one passes. If none does, the best is gathered once more.
     """
 
     def __init__(self, tables: Tables, jobs: Ram, latency: int) -> None:
-        self._config, self._jobs = tables.config, jobs
-        self._gatherer = Gatherer(tables, jobs, latency)
-        super().__init__(
-            back_members(self._config) | {"list": Out(list_signature(self._config)), "listed": Out(1)}
-        )
+        self._tables, self._jobs, self._latency, config = tables, jobs, latency, tables.config
+        # A `listed` trial takes a path for each segment. It is the `final` one if no path is left to try.
+        paths = data.ArrayLayout(range(config.paths), config.segments)
+        self._trial = struct(ticket=range(config.tickets), listed=1, final=1, paths=paths)
+        self._gatherer = Gatherer(tables, jobs, PATH_RESULT + 1, self._trial)
+        ports = {"frame": In(frame_signature(config)), "loaded": In(loaded_signature(config))}
+        super().__init__(back_members(config) | ports)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        config, failed, ranked = self._config, self.list.failed, self.list.ranked
+        config = self._tables.config
         m.submodules.gatherer = gatherer = self._gatherer
         m.submodules.outbox = outbox = Outbox(config, self._jobs)
-        m.submodules.queue = queue = SyncFIFO(width=failed.payload.shape().size, depth=config.tickets)
-        wiring.connect(m, gatherer.result, wiring.flipped(self.result))
+        m.submodules.lists = lists = Lists(self._tables, self._jobs)
+        wiring.connect(m, wiring.flipped(self.frame), lists.frame)
+        wiring.connect(m, wiring.flipped(self.loaded), lists.loaded)
         wiring.connect(m, outbox.o, wiring.flipped(self.o))
+        self._read(m, lists)
 
-        # Trials of paths go ahead of SC's, since they hold up a group.
-        own, retrial = (
-            stream.Signature(gatherer.i.payload.shape()).create(path=(n,)) for n in ("own", "retrial")
+        # A stage after the gatherer: each beat goes to the outbox, and the last has the trial's outcome.
+        trial, last = register(m, gatherer.reading, "trial"), register(m, gatherer.last, "last")
+        valid, wrong = (
+            register(m, gatherer.valid, "valid", control=True),
+            register(m, gatherer.failed, "wrong"),
         )
-        in_order(m, self.finished, own, lambda ticket: send_order(m, self._jobs, ticket))
+        hopeless = register(m, self.hopeless.bit_select(gatherer.reading.ticket, 1), "hopeless")
+        has_list = register(m, self._jobs.peek(m, gatherer.reading.ticket).last_path.any(), "has_list")
+        tried, passed, solved = valid & last, ~wrong.any() & ~hopeless, Signal()
         m.d.comb += [
-            gatherer.i.valid.eq(own.valid | retrial.valid),
-            gatherer.i.payload.eq(Mux(retrial.valid, retrial.payload, own.payload)),
-            own.ready.eq(gatherer.i.ready & ~retrial.valid),
+            outbox.valid.eq(valid & ~(trial.listed & solved)),
+            outbox.data.eq(register(m, gatherer.data, "data")),
+            outbox.last.eq(last),
+            outbox.ticket.eq(trial.ticket),
+            outbox.passed.eq(passed),
+        ]
+        with m.If(tried & trial.listed & (passed | trial.final)):
+            m.d.sync += solved.eq(1)
+
+        verdict, trusted = lists.verdict, passed & register(m, gatherer.checked, "checked")
+        m.d.sync += [verdict.valid.eq(tried & ~trial.listed), verdict.ticket.eq(trial.ticket)]
+        m.d.sync += verdict.needs_list.eq(has_list & ~trusted & ~hopeless)
+        m.d.comb += self.listed.eq(verdict.valid & verdict.needs_list)
+
+        ranked = lists.ranked
+        self._share(m, self._search(m, ranked, tried & trial.listed, wrong, solved))
+        by_sc = one_hot(verdict.ticket, config.tickets, verdict.valid & ~verdict.needs_list)
+        m.d.comb += outbox.settled.eq(by_sc | one_hot(ranked.payload.ticket, config.tickets, ranked.ready))
+        return m
+
+    def _read(self, m: Module, lists: Lists) -> None:
+        """Give the gatherer its words, from SC's results or from a path's."""
+        gatherer, request = self._gatherer, lists.request
+        asked, address = Line(m, gatherer.asked, "asked"), Line(m, gatherer.result.address, "address")
+        listed, wait = asked[PATH_RESULT].listed, PATH_RESULT - self._latency
+        m.d.comb += [
+            self.result.ticket.eq(asked[wait].ticket),
+            self.result.address.eq(address[wait]),
+            request.slot.path.eq(gatherer.asked.paths[gatherer.segment]),
+            request.slot.group.eq(lists.ranked.payload.group),
+            request.segment.eq(gatherer.segment),
+            request.address.eq(address[0]),
+            gatherer.result.word.eq(register(m, Mux(listed, lists.word, self.result.word), "word")),
+            gatherer.dead.eq(register(m, listed & lists.dead, "dead")),
         ]
 
-        reading, data, last = (
-            register(m, getattr(gatherer, n), f"tried_{n}") for n in ("reading", "data", "last")
+    def _share(self, m: Module, paths: Any) -> None:
+        """Let the gatherer take the trials of SC's results and those of `paths` by turns."""
+        gatherer, own = self._gatherer, self._gatherer.i.signature.flip().create(path=("own",))
+        in_turn(m, self._tables.config, self.finished, own, lambda ticket: send_order(m, self._jobs, ticket))
+        paths_first = Signal()
+        chosen = paths.valid & (paths_first | ~own.valid)
+        m.d.comb += [
+            gatherer.i.valid.eq(own.valid | paths.valid),
+            gatherer.i.payload.eq(Mux(chosen, paths.payload, own.payload)),
+            paths.ready.eq(gatherer.i.ready & chosen),
+            own.ready.eq(gatherer.i.ready & ~chosen),
+        ]
+        with m.If(gatherer.i.valid & gatherer.i.ready):
+            m.d.sync += paths_first.eq(~chosen)
+
+    def _search(self, m: Module, ranked: Any, tried: Value, wrong: Value, solved: Signal) -> Any:
+        """Return the stream of trials of each `ranked` list, and release it when the last has come back."""
+        orders = self._gatherer.i.signature.flip().create(path=("paths",))
+        trial, path = (
+            Signal(self._trial, reset_less=True),
+            Signal.like(ranked.payload.last_path, reset_less=True),
         )
-        valid = register(m, gatherer.valid, "tried", control=True)
-        wrong, checked = register(m, gatherer.failed, "wrong"), register(m, gatherer.checked, "checked")
-        last_path = register(m, self._jobs.peek(m, gatherer.reading.ticket).last_path, "last_path")
-        tried, passed = valid & last, ~wrong.any()
-        m.d.comb += [outbox.valid.eq(valid), outbox.data.eq(data), outbox.last.eq(last)]
-        m.d.comb += [outbox.ticket.eq(reading.ticket), outbox.passed.eq(passed)]
+        m.d.sync += orders.payload.eq(send_order(m, self._jobs, ranked.payload.ticket))
+        m.d.sync += [orders.payload.context.eq(trial), orders.payload.context.listed.eq(1)]
+        pending, failing = Signal(range(self._tables.config.paths + 2)), Signal(len(wrong), reset_less=True)
+        m.d.sync += pending.eq(pending + orders.ready - tried)
+        with m.If(tried):
+            m.d.sync += failing.eq(wrong)
+        # The best path mostly passes, so its outcome is awaited; the others follow each other without a gap.
+        # With two segments every outcome is, since a segment keeps the path that has passed.
+        hurries = path.any() & ~trial.final if len(wrong) == 1 else 0
 
-        doubtful = last_path.any() & ~(passed & checked)
-        m.d.sync += self.listed.eq(tried & ~reading.listed & doubtful)
-        m.d.comb += [
-            queue.w_en.eq(self.listed),
-            queue.w_data.eq(register(m, Cat(reading.ticket, last_path), "doubted")),
-        ]
-        m.d.comb += [
-            failed.valid.eq(queue.r_rdy),
-            failed.payload.eq(queue.r_data),
-            queue.r_en.eq(failed.ready),
-        ]
-
-        trial = Signal(reading_layout(config), reset_less=True)
-        path = Signal.like(ranked.payload.last_path, reset_less=True)
-        resigned = Signal(reset_less=True)
-        settled = tried & Mux(reading.listed, passed | resigned, ~doubtful)
-        m.d.sync += outbox.settled.eq(one_hot(reading.ticket, config.tickets, settled))
-        order = send_order(m, self._jobs, ranked.payload.ticket)
-        m.d.sync += retrial.payload.eq(order)
-        m.d.sync += retrial.payload.context.eq(trial)
         with m.FSM():
             with m.State("idle"):
-                m.d.sync += [
-                    trial.eq(Cat(ranked.payload.ticket, 1, ranked.payload.group)),
-                    path.eq(0),
-                    resigned.eq(0),
-                ]
+                m.d.sync += [trial.eq(0), trial.ticket.eq(ranked.payload.ticket), path.eq(0), solved.eq(0)]
                 with m.If(ranked.valid):
                     m.next = "order"
             with m.State("order"):  # the trial reaches the order's register
-                m.d.sync += retrial.valid.eq(1)
-                m.next = "try"
-            with m.State("try"):
-                with m.If(gatherer.i.ready):
-                    m.d.sync += retrial.valid.eq(0)
-                with m.If(tried & reading.listed):
+                m.d.sync += orders.valid.eq(1)
+                m.next = "offer"
+            with m.State("offer"), m.If(orders.ready | solved):
+                m.d.sync += orders.valid.eq(0)
+                m.next = "wait"
+            with m.State("wait"):
+                with m.If(solved & (pending == 0)):
+                    m.next = "release"
+                with m.Elif(~solved & ((pending == 0) | hurries)):
                     exhausted = path == ranked.payload.last_path
-                    m.d.sync += [path.eq(path + 1), resigned.eq(exhausted)]
-                    for segment, candidate in enumerate(trial.paths):
-                        with m.If(wrong[segment]):
+                    m.d.sync += [path.eq(path + 1), trial.final.eq(exhausted)]
+                    for fails, candidate in zip(failing, trial.paths, strict=True):
+                        with m.If(fails):
                             m.d.sync += candidate.eq(Mux(exhausted, 0, path + 1))
                     m.next = "order"
-                    with m.If(settled):
-                        m.next = "release"
             with m.State("release"):
                 m.d.comb += ranked.ready.eq(1)
                 m.next = "idle"
-        return m
+        return orders

@@ -23,14 +23,20 @@ class Kernel(wiring.Component):
 
     A `staged` kernel takes `a` and `b` a cycle before all else, and has two more inputs: `minus`, only with
     `g`, for b − a, and `used`, without which the magnitude is zero. These pass no carry chain.
+
+    A kernel that `passes_through` has the input `through`, only without `g`, which makes `out` equal to `a`.
     """
 
     ORDER = data.StructLayout({"a_negative": 1, "b_negative": 1, "a_larger": 1, "b_larger": 1})
 
-    def __init__(self, bits: int, *, staged: bool = False, order_only: bool = False) -> None:
+    def __init__(
+        self, bits: int, *, staged: bool = False, order_only: bool = False, passes_through: bool = False
+    ) -> None:
         llr, self._staged, self._keep = llr_layout(bits), staged, wire if order_only else kept
         inputs = {"a": In(llr), "b": In(llr), "g": In(1), "hard": In(1)}
         inputs |= {"minus": In(1), "used": In(1, init=1)} if staged else {}
+        inputs |= {"through": In(1)} if passes_through else {}
+        self._passes_through = passes_through
         super().__init__(inputs | {"out": Out(llr), "order": Out(self.ORDER)})
 
     @staticmethod
@@ -44,9 +50,12 @@ class Kernel(wiring.Component):
         a, b = (held(m, llr.sign & llr.magnitude.any(), "negative") for llr in (self.a, self.b))
         m.d.comb += [order.a_negative.eq(a), order.b_negative.eq(b)]
         subtracts = self._in_two_cycles(m) if self._staged else self._at_once(m)
-        sign = self._keep(m, Mux(self.g, b, a ^ b), "sign")
+        sign = self._keep(m, Mux(self.g, b, self._or_through(a, a ^ b)), "sign")
         m.d.comb += self.out.sign.eq(sign ^ subtracts & ~order.b_larger)
         return m
+
+    def _or_through(self, a: Value, otherwise: Value) -> Value:
+        return Mux(self.through, a, otherwise) if self._passes_through else otherwise
 
     def _at_once(self, m: Module) -> Value:
         """Three carry chains side by side. Which result counts is known before they end: two LUTs follow."""
@@ -54,7 +63,11 @@ class Kernel(wiring.Component):
         total, a_less_b, b_less_a = (wire(m, value, "chain") for value in (a + b, a - b, b - a))
         differ = self.a.sign ^ self.b.sign
         ways = self._keep(m, Cat(self.g & ~differ, self.g & differ, ~self.g), "ways")
-        results = _saturated(total), Mux(order.a_larger, a_less_b, b_less_a)[:-1], Mux(order.b_larger, a, b)
+        results = (
+            _saturated(total),
+            Mux(order.a_larger, a_less_b, b_less_a)[:-1],
+            Mux(order.b_larger, a, self._or_through(a, b)),
+        )
         terms = [self._keep(m, Mux(way, value, 0), "term") for way, value in zip(ways, results, strict=True)]
         m.d.comb += [
             order.a_larger.eq(b_less_a[-1]),

@@ -1,30 +1,26 @@
-"""The LLR side of the engine: frames and inner nodes in, f or g, children out and into the leaf.
-
-A node's LLRs lie in two banks, one for each half, so that a pass reads one word and lane i pairs with lane i.
-"""
+"""The LLR side of the SC engine: frames and inner nodes in, f or g, children out and into the leaf."""
 
 from typing import Any
 
 from amaranth import Array, Cat, Const, Module, Mux, Value
-from amaranth.lib import data, wiring
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2, exact_log2
 
 from polarharq.hdl.compiler.config import Config
-from polarharq.hdl.compiler.stages import ADDRESS, CHILD, COMPARE, COMPUTE, PARENT
-from polarharq.hdl.engine.arithmetic import Kernel, llr_layout
+from polarharq.hdl.compiler.stages import ADDRESS, CHILD, COMPARE, COMPUTE, PARENT, READ
+from polarharq.hdl.engine.arithmetic import llr_layout
+from polarharq.hdl.engine.lanes import children, frame_llrs, frame_signature, parent_llrs
 from polarharq.hdl.engine.leaf import Leaf
+from polarharq.hdl.engine.passes import passes_member
 from polarharq.hdl.engine.sums import PartialSums
-from polarharq.hdl.lib.pipeline import Ram, any_of, one_hot, register
-from polarharq.hdl.lists.lineage import holders_layout
-from polarharq.hdl.passes import engine_tickets, follow, frame_signature, passes_member, slot_count
+from polarharq.hdl.lib.pipeline import Ram, any_of, follow, one_hot, register
 
 
 class Datapath(wiring.Component):
-    """Obeys `passes`. It gives each `child` (stage CHILD) and each leaf's `codeword` (DECIDED).
+    """Obeys `passes`, and gives each leaf's `codeword` (stage DECIDED).
 
-    `flips` (CHILD) flips the child's signs, and is XORed back onto the codeword; so is `chosen`, the
-    codeword of a leaf that a list has decided.
+    `flips` (CHILD) flips the child's signs, and is XORed back onto the codeword.
     """
 
     def __init__(self, config: Config) -> None:
@@ -38,10 +34,7 @@ class Datapath(wiring.Component):
             {
                 "frame": In(frame_signature(config)),
                 "passes": passes_member(config).flip(),
-                "holders": In(holders_layout(config)),
                 "flips": In(config.leaf),
-                "chosen": In(config.leaf),
-                "child": Out(data.ArrayLayout(self._llr, config.lanes)),
                 "codeword": Out(config.leaf),
             }
         )
@@ -51,12 +44,12 @@ class Datapath(wiring.Component):
         config, width, now = self._config, self._config.leaf, self.passes[CHILD]
         m.submodules.sums = sums = PartialSums(config)
         m.submodules.leaf = leaf = Leaf(width, self._llr.size)
-        depth = 1 << ceil_log2(max(1, self._words) * slot_count(config))
+        depth = 1 << ceil_log2(max(1, self._words) * config.core.slots)
         banks = [Ram.add(m, name, config.lanes * self._llr.size, depth) for name in ("left", "right")]
         child = self._compute(m, self._read(m, banks), sums.sums)
         self._write(m, banks, child)
 
-        flip = self.flips ^ self.chosen
+        flip = self.flips
         if config.limits.systematic:  # a leaf without new inputs hands on whatever flips it
             flip |= any_of(
                 Mux(bit, sums.kept.word_select(n, width), 0) for n, bit in enumerate(now.instruction.recode)
@@ -65,13 +58,11 @@ class Datapath(wiring.Component):
         halved = register(m, one_hot(coming.height, len(leaf.halved), coming.fused)[1:], "halved")
         m.d.comb += follow(self.passes, sums)
         m.d.comb += [
-            sums.holders.eq(self.holders.sums),
             sums.codeword.eq(leaf.codeword),
             leaf.llrs.eq(Cat(child[:width])),
             leaf.frozen.eq(now.decision.frozen),
             leaf.halved[1:].eq(halved),
             leaf.flip.eq(flip),
-            self.child.eq(Cat(child) ^ Cat(Cat(Const(0, self._llr.size - 1), bit) for bit in self.flips)),
             self.codeword.eq(leaf.codeword),
         ]
         return m
@@ -79,50 +70,23 @@ class Datapath(wiring.Component):
     def _start(self, height: Value, offset: int = 0) -> Value:
         return Array(Const(self._starts[n - offset], range(max(1, self._words))) for n in range(16))[height]
 
-    def _frames(self, m: Module, address: Value) -> Value:
-        """Keep the frames, in a memory for each part of a word that is written at once."""
-        frame, tickets, parts = self.frame, engine_tickets(self._config), []
-        written = Cat(frame.ticket[ceil_log2(self._config.engines) :], frame.address)
-        depth = len(tickets) * self._config.limits.length // (2 * self._config.lanes)
-        for number, enable in enumerate(frame.enables):
-            part = Ram.add(m, f"frames_{number}", len(frame.llrs), depth)
-            part.write(m, written, frame.llrs, enable)
-            parts.append(part.fetch(m, address, f"outer_{number}"))
-        return Cat(parts)
-
     def _read(self, m: Module, banks: list[Ram]) -> list[Value]:
         """Return the parent's LLRs in stage PARENT, the left half's lanes first."""
-        lanes, size, now = self._config.lanes, self._llr.size, self.passes[ADDRESS]
-        node = register(m, Cat(self.holders.parent, self._start(now.instruction.height) | now.index), "node")
-        word = now.instruction.place[exact_log2(2 * lanes) :] + now.index
+        config, now = self._config, self.passes[ADDRESS]
+        node = register(m, Cat(now.slot, self._start(now.instruction.height) | now.index), "node")
+        word = register(m, now.instruction.place[exact_log2(2 * config.lanes) :] + now.index, "frame_address")
         inner = Cat(bank.fetch(m, node, "inner") for bank in banks)
-        outer = self._frames(m, register(m, Cat(now.ticket, word), "frame_address"))
-        narrow = len(outer) // (2 * lanes)
-        llrs = []
-        for lane in range(2 * lanes):
-            channel = outer.word_select(lane, narrow)
-            widened = Cat(channel[:-1], Const(0, size - narrow), channel[-1])
-            llrs.append(Mux(self.passes[PARENT].instruction.root, widened, inner.word_select(lane, size)))
-        return llrs
+        ticket = self.passes[READ].ticket
+        outer = frame_llrs(m, config, self.frame, ticket, word)
+        return parent_llrs(config, self.passes[PARENT].instruction.root, outer, inner)
 
     def _compute(self, m: Module, llrs: list[Value], sums: Value) -> list[Value]:
         """Return the child's LLRs in stage CHILD, with zero in the lanes beyond its size."""
         lanes, instruction = self._config.lanes, self.passes[COMPUTE].instruction
         height = self.passes[COMPARE].instruction.height
         inside = [register(m, height >= size, f"lanes_{size}") for size in range(exact_log2(lanes) + 1)]
-        child = []
-        for lane in range(lanes):
-            m.submodules[f"kernel_{lane}"] = kernel = Kernel(self._llr.size, staged=True)
-            m.d.comb += [
-                kernel.a.eq(register(m, llrs[lane], f"a_{lane}")),
-                kernel.b.eq(register(m, llrs[lanes + lane], f"b_{lane}")),
-                kernel.g.eq(instruction.right),
-                kernel.minus.eq(sums[lane]),
-                kernel.hard.eq(instruction.hard),
-                kernel.used.eq(inside[lane.bit_length()]),
-            ]
-            child.append(register(m, kernel.out.as_value(), f"child_{lane}"))
-        return child
+        used = [inside[lane.bit_length()] for lane in range(lanes)]
+        return children(m, llrs, instruction.right, sums, instruction.hard, used)
 
     def _write(self, m: Module, banks: list[Ram], child: list[Value]) -> None:
         """A child of several words goes to one bank, then the other; a child within a word splits in two."""

@@ -11,14 +11,11 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.config import Config
-from polarharq.hdl.compiler.layouts import (
-    lists,
-)
 from polarharq.hdl.compiler.stages import DECIDED, GATHER, INPUTS, KNOWN, PICK, RAM, RECALL, WRITTEN
+from polarharq.hdl.engine.passes import passes_member, stored_word
 from polarharq.hdl.lib.crossbar import pick
 from polarharq.hdl.lib.pipeline import Line, Ram, register
 from polarharq.hdl.lib.transform import butterflies
-from polarharq.hdl.passes import passes_member, slot_count, state_count, stored_word
 
 _EARLY_BUTTERFLIES = 3  # stages of a leaf's transform in DECIDED; the others are in INPUTS
 
@@ -26,8 +23,8 @@ _EARLY_BUTTERFLIES = 3  # stages of a leaf's transform in DECIDED; the others ar
 class KnownBits(wiring.Component):
     """Turns each leaf's `codeword` (stage DECIDED) back into inputs, and gives their whole `word` (WRITTEN).
 
-    A move reads such a word from the slot `holder` (RECALL). `flips` (CHILD) is the codeword of the known
-    bits that the moves have gathered for a leaf: the LLR signs to flip.
+    A move reads such a word again. `flips` (CHILD) is the codeword of the known bits that the moves have
+    gathered for a leaf: the LLR signs to flip.
     """
 
     def __init__(self, config: Config) -> None:
@@ -37,7 +34,6 @@ class KnownBits(wiring.Component):
                 "passes": passes_member(config).flip(),
                 "codeword": In(config.leaf),
                 "word": Out(config.leaf),
-                "holder": In(range(slot_count(config))),
                 "flips": Out(config.leaf),
             }
         )
@@ -47,11 +43,11 @@ class KnownBits(wiring.Component):
         config, width = self._config, self._config.leaf
         m.d.comb += self.word.eq(self._inputs(m))
         if config.limits.known:
-            decided = Ram.add(m, "decided", width, config.limits.length // width * slot_count(config))
+            decided = Ram.add(m, "decided", width, config.limits.length // width * config.core.slots)
             last = self.passes[WRITTEN]
             address, stores = stored_word(config, last)
             decided.write(m, Cat(last.slot, address), self.word, stores)
-            address = Cat(self.holder, self.passes[RECALL].instruction.move.address)
+            address = Cat(self.passes[RECALL].slot, self.passes[RECALL].instruction.move.address)
             recalled = Line(m, decided.fetch(m, address, "recalled"), "recalled", RECALL + RAM)
             m.d.comb += self.flips.eq(self._flips(m, recalled[PICK]))
         return m
@@ -67,13 +63,11 @@ class KnownBits(wiring.Component):
         inputs = register(m, butterflies(m, self.codeword, "begun", enabled[:early]), "begun")
         inputs = butterflies(m, inputs, "inputs", register(m, enabled[early:], "late"), early)
         mine = Cat((inside | ~(now.place[:depth] ^ Const(n, depth))).all() for n in range(width))
-        stores = stored_word(config, passes[DECIDED])[1]
-        # A path hands its word on in every pass, since the next one looks for it in the other bank.
-        mine = register(m, Mux(stores, mine, 0) if lists(config) else mine, "mine")
-        words = Ram.add(m, "words", width, state_count(config))
-        word = register(m, inputs & mine | words.peek(m, passes[INPUTS].source) & ~mine, "word")
+        mine = register(m, mine, "mine")
+        words = Ram.add(m, "words", width, config.core.slots)
+        word = register(m, inputs & mine | words.peek(m, passes[INPUTS].slot) & ~mine, "word")
         last = passes[WRITTEN]
-        words.write(m, last.home, word, last.active if lists(config) else last.decision.made)
+        words.write(m, last.slot, word, last.decision.made)
         return word
 
     def _flips(self, m: Module, word: Value) -> Value:
@@ -81,10 +75,8 @@ class KnownBits(wiring.Component):
         picked = pick(m, word, passes[PICK].instruction.move.picks)
         now, groups = passes[GATHER], config.leaf // len(picked)
         chosen = [now.instruction.move.group == n for n in range(groups)]
-        gathered = Ram.add(m, "gathered", config.leaf, state_count(config))
-        earlier = gathered.peek(m, now.source)
-        if lists(config):
-            earlier = Mux(now.instruction.begins, 0, earlier)
+        gathered = Ram.add(m, "gathered", config.leaf, config.core.slots)
+        earlier = gathered.peek(m, now.slot)
         if config.limits.parities:  # a move counts once, however many passes its instruction has
             first = register(m, passes[PICK].index == 0, "first")
             known = earlier ^ Cat(Mux(group & first, picked, 0) for group in chosen)
@@ -92,7 +84,6 @@ class KnownBits(wiring.Component):
             known = earlier | Cat(Mux(group, picked, 0) for group in chosen)
         known, now = register(m, known, "known"), passes[KNOWN]
         used = now.decision.known
-        spent = used & now.decision.made if lists(config) else used
         # Idle turns clear the slot too, in case a reset cut a frame short.
-        gathered.write(m, now.home, Mux(now.active & ~spent, known, 0), now.owned)
+        gathered.write(m, now.slot, Mux(now.active & ~used, known, 0), now.owned)
         return register(m, Mux(used, butterflies(m, known, "flips"), 0), "flips")

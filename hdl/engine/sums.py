@@ -1,7 +1,7 @@
 """Partial sums, without passes of their own.
 
-Every g stores the left sibling's codeword that it used, by height. The next g needs the
-last leaf's, XORed in the left half of each height with that height's stored codeword; so it is formed on the
+Every g stores the left sibling's codeword that it used, by height. The codeword that the next g needs is the
+latest leaf's, XORed in the left half of each height with the codeword stored there. So it is formed on the
 fly, a word a pass.
 """
 
@@ -15,13 +15,9 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.config import Config
-from polarharq.hdl.compiler.layouts import (
-    lists,
-)
-from polarharq.hdl.compiler.stages import ADDRESS, COMPUTE, DECIDED, TURNS
+from polarharq.hdl.compiler.stages import COMPUTE, DECIDED, TURNS
+from polarharq.hdl.engine.passes import passes_member
 from polarharq.hdl.lib.pipeline import Line, Ram, register
-from polarharq.hdl.lists.lineage import holders_layout
-from polarharq.hdl.passes import passes_member, slot_count
 
 TERMS = COMPUTE - 1  # the stored codewords are XORed together
 CHOOSE = TERMS - 1  # which of them count
@@ -32,7 +28,7 @@ class PartialSums(wiring.Component):
     """`sums` has a bit a lane in stage COMPUTE: the left sibling's codeword under g, and zero under f.
 
     The leaf of the slot's previous pass is decided in that same cycle, as `codeword`. `kept` is `sums` a
-    cycle later, and `holders` belongs to stage ADDRESS.
+    cycle later.
     """
 
     def __init__(self, config: Config) -> None:
@@ -40,7 +36,6 @@ class PartialSums(wiring.Component):
         super().__init__(
             {
                 "passes": passes_member(config).flip(),
-                "holders": In(holders_layout(config)["sums"].shape),
                 "codeword": In(config.leaf),
                 "sums": Out(config.lanes),
                 "kept": Out(config.lanes),
@@ -50,15 +45,15 @@ class PartialSums(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         config, passes, copies = self._config, self.passes, self._config.lanes // self._config.leaf
-        latest, decided = Ram.add(m, "latest", config.leaf, slot_count(config)), passes[DECIDED]
+        latest, decided = Ram.add(m, "latest", config.leaf, config.core.slots), passes[DECIDED]
         latest.write(m, decided.slot, self.codeword, decided.decision.made)
         now, before = passes[CHOOSE], passes[CHOOSE + TURNS]
-        was_leaf = before.decision.made & (before.slot == now.slot if lists(config) else 1)
+        was_leaf = before.decision.made
         use_earlier = register(m, now.instruction.sums & ~was_leaf, "use_earlier")
         use_codeword = Line(m, now.instruction.sums & was_leaf, "use_codeword", CHOOSE)[COMPUTE]
 
         earlier = Mux(use_earlier, latest.peek(m, passes[TERMS].slot), 0).replicate(copies)
-        terms = [self._term(m, height) for height in range(len(self.holders))]
+        terms = [self._term(m, height) for height in range(exact_log2(config.limits.block) - 1)]
         older = register(m, reduce(xor, terms, earlier), "older")
         m.d.comb += self.sums.eq(older ^ Mux(use_codeword, self.codeword, 0).replicate(copies))
         m.d.comb += self.kept.eq(register(m, self.sums, "kept"))
@@ -68,7 +63,7 @@ class PartialSums(wiring.Component):
         """Keep one height's codeword, and return its share of the sums in stage `TERMS`."""
         lanes, passes = self._config.lanes, self.passes
         size, words = min(1 << height, lanes), max(0, height - exact_log2(lanes))
-        store = Ram.add(m, f"sums_{height}", size, slot_count(self._config) << words)
+        store = Ram.add(m, f"sums_{height}", size, self._config.core.slots << words)
         now, after = passes[COMPUTE], passes[COMPUTE + 1]
         keep = now.active & now.instruction.right & (now.instruction.height == height)
         store.write(m, Cat(after.slot, after.index[:words]), self.kept, register(m, keep, f"keep_{height}"))
@@ -77,10 +72,9 @@ class PartialSums(wiring.Component):
         used = instruction.sums & (instruction.since <= height) & (instruction.height > height)
         if size == lanes:
             used &= ~index[words]
-        holder = Line(m, self.holders[height], f"holder_{height}", ADDRESS)[LOOK]
-        stored = Line(m, store.read(m, Cat(holder, index[:words])), f"stored_{height}", CHOOSE)
+        stored = Line(m, store.read(m, Cat(passes[LOOK].slot, index[:words])), f"stored_{height}", CHOOSE)
         used = Line(m, used, f"used_{height}", LOOK)
-        if slot_count(self._config) << words >= 64:  # block RAM, which takes in the register behind it
+        if self._config.core.slots << words >= 64:  # block RAM, which takes in the register behind it
             term = Mux(used[TERMS], stored[TERMS], 0)
         else:
             term = register(m, Mux(used[CHOOSE], stored[CHOOSE], 0), f"term_{height}")

@@ -55,6 +55,18 @@ def one_hot(value: ValueLike, count: int, enable: ValueLike = 1) -> Value:
     return Cat(enable & (value == number) for number in range(count))
 
 
+def copy_fields(target: Any, source: Any) -> list[Any]:
+    """Return the statements that give a struct those fields of another which both have."""
+    return [
+        target[name].eq(source[name]) for name in target.shape().members if name in source.shape().members
+    ]
+
+
+def follow(passes: Any, *parts: Any) -> list[Any]:
+    """Return the statements that show every stage of a pipeline to some parts, on their `passes`."""
+    return [port.eq(now) for part in parts for port, now in zip(part.passes, passes, strict=True)]
+
+
 class Line:
     """A value that exists in one stage of a pipeline; `line[stage]` is its copy in a later one.
 

@@ -1,119 +1,111 @@
-"""Lazy copies: a path that forks copies no LLR and no bit, only the numbers of the slots that hold them.
+"""Lazy copies: a path that forks copies no LLR and no finished word, only the numbers of the slots with them.
 
-Whatever a path computes, it stores in its own slot. Its *lineage* has a slot for each height, and
-one for each word of decided bits. A height's slot holds the parent's LLRs until g has used them, and from
+Whatever a path computes, it stores in its own slot. Its *lineage* names a slot for each size of stored node,
+and one for each word of decided bits. A node's slot holds the parent's LLRs until g has used them, and from
 then on the left child's codeword.
 """
 
 from typing import Any
 
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.config import Config
-from polarharq.hdl.compiler.layouts import (
-    group_bits,
-    member_bits,
-    struct,
-    table_layouts,
-)
-from polarharq.hdl.compiler.stages import ADDRESS, FETCHED, ISSUE, RAM, RECALL
+from polarharq.hdl.compiler.layouts import segment_of, struct, table_layouts
+from polarharq.hdl.compiler.list_stages import ISSUE, READ, RECALL, STATE
+from polarharq.hdl.compiler.stages import RAM
 from polarharq.hdl.lib.crossbar import choose
-from polarharq.hdl.lib.pipeline import Line, Ram, register
-from polarharq.hdl.passes import pass_layout, passes_member, segment_of, slot_count, state_count, stored_word
+from polarharq.hdl.lib.pipeline import Line, Ram, any_of, register
+from polarharq.hdl.lists.passes import (
+    computes_words,
+    passes_member,
+    recodes,
+    slot_layout,
+    state_layout,
+    stored_heights,
+)
 
 
 def holders_layout(config: Config) -> data.StructLayout:
-    """The slot that holds a pass's `parent`, and the one that holds each height's partial `sums`."""
-    slots, heights = range(slot_count(config)), exact_log2(config.limits.block) - 1
-    return struct(parent=slots, sums=data.ArrayLayout(slots, heights))
+    """The path that holds a pass's `parent`, and for each n the one that holds a `sibling` of 2**n words."""
+    paths = range(config.paths)
+    return struct(parent=paths, sibling=data.ArrayLayout(paths, stored_heights(config) + 1))
 
 
-def ancestor_signature(config: Config) -> wiring.Signature:
-    """Asks which `member` of a `group` holds the word `address` of a `path` at the end of a `segment`."""
-    return wiring.Signature(
-        {
-            "group": Out(group_bits(config)),
-            "path": Out(member_bits(config)),
-            "segment": Out(range(config.segments)),
-            "address": Out(table_layouts(config)["send"]["address"].shape),
-            "member": In(member_bits(config)),
-            "alive": In(1),
-        }
-    )
+def word_request(config: Config) -> data.StructLayout:
+    """A word of the result of the path in `slot`, as that path stood at the end of a segment."""
+    address = table_layouts(config)["send"]["address"].shape
+    return struct(slot=slot_layout(config), segment=range(config.segments), address=address)
 
 
 class Lineage(wiring.Component):
-    """Hands each pass's lineage on from its `source` to its home. `ancestor` answers in `LATENCY` cycles.
+    """Hands each pass's lineage on from its source to its home.
 
-    `recalled` (stage RECALL) is the slot that a move reads. The other ports are the scheduler's and the
-    level controller's.
+    `holders` belongs to stage READ, and `recalled`, the path whose word a move reads, to RECALL. The path
+    that holds the word of a `request` is its `ancestor`, `ANCESTOR` cycles later.
     """
 
-    LATENCY = RAM + 2
-
     def __init__(self, config: Config) -> None:
-        self._config = config
+        self._config, paths = config, range(config.paths)
         super().__init__(
             {
-                "source": In(pass_layout(config)["source"].shape),
-                "fetched": In(table_layouts(config)["decode"]),
                 "passes": passes_member(config).flip(),
-                "done": In(1),
                 "holders": Out(holders_layout(config)),
-                "recalled": Out(range(slot_count(config))),
-                "ancestor": In(ancestor_signature(config)),
+                "recalled": Out(paths),
+                "request": In(word_request(config)),
+                "ancestor": Out(paths),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        config, passes, bits = self._config, self.passes, member_bits(self._config)
-        ending = struct(words=data.ArrayLayout(bits, config.limits.length // config.leaf), dead=1)
-        shape = struct(ending=ending, heights=data.ArrayLayout(bits, len(self.holders.sums)))
-        rows = Ram.add(m, "rows", shape.size, state_count(config))
-        row = Line(m, shape(rows.fetch(m, self.source, "row")), "row", FETCHED)
-
-        if config.limits.known:
-            member = choose(m, row[FETCHED].ending.words.as_value(), self.fetched.move.address, bits)
-            m.d.comb += self.recalled.eq(Cat(register(m, member, "recalled"), passes[RECALL].slot.group))
-        now, heights = passes[ADDRESS], row[ADDRESS].heights
-        parent = register(
-            m, row[ISSUE].heights.as_value().word_select(passes[ISSUE].instruction.height, bits), "parent"
-        )
-        m.d.comb += self.holders.parent.eq(Cat(parent, now.slot.group))
-        m.d.comb += [
-            port.eq(Cat(own, now.slot.group)) for port, own in zip(self.holders.sums, heights, strict=True)
-        ]
-
-        # What a pass stores is its own from now on; a height only once the instruction has read all of it.
-        updated = Signal(shape, reset_less=True)
-        m.d.sync += updated.eq(row[ADDRESS])
-        instruction, (address, stores) = now.instruction, stored_word(config, now)
-        done = self.done & ~instruction.recode.any() if config.limits.systematic else self.done
-        for height in range(len(heights)):
-            stored = (instruction.height == height + 1) | instruction.right & (instruction.height == height)
-            with m.If(done & stored):
-                m.d.sync += updated.heights[height].eq(now.slot.member)
-        for word in range(len(updated.ending.words)):
-            with m.If(stores & (address == word)):
-                m.d.sync += updated.ending.words[word].eq(now.slot.member)
-        with m.If(now.adopts):
-            m.d.sync += updated.ending.dead.eq(now.survivor.dead)
-        now = passes[ADDRESS + 1]
-        rows.write(m, now.home, updated, now.active)
-
-        endings, asked = (
-            Ram.add(m, "endings", ending.size, slot_count(config) * config.segments),
-            self.ancestor,
-        )
-        endings.write(m, Cat(now.slot, segment_of(config, now.instruction)), updated.ending, now.active)
-        found = ending(endings.fetch(m, Cat(asked.path, asked.group, asked.segment), "ending"))
-        member = choose(m, found.words.as_value(), Line(m, asked.address, "asked")[RAM], bits)
-        m.d.comb += [
-            asked.member.eq(register(m, member, "member")),
-            asked.alive.eq(Line(m, ~found.dead, "alive", RAM)[self.LATENCY]),
-        ]
+        self._nodes(m)
+        self._words(m)
         return m
+
+    def _nodes(self, m: Module) -> None:
+        """Entry n serves the children of 2**n words."""
+        config, shape = self._config, self.holders.sibling.shape()
+        rows = Ram.add(m, "nodes", shape, 1 << state_layout(config).size)
+        now, after = self.passes[ISSUE], self.passes[READ]
+        row, size = rows.peek(m, now.source), computes_words(config, now.instruction, shape.length + 1)
+        parent = any_of(path & size[n].replicate(len(path)) for n, path in enumerate(row))
+        m.d.comb += self.holders.parent.eq(register(m, parent, "parent"))
+        m.d.comb += self.holders.sibling.eq(register(m, row, "siblings"))
+
+        updated, size = Signal(shape), register(m, size, "size")
+        m.d.comb += updated.eq(self.holders.sibling)
+        for n, entry in enumerate(updated):
+            # One word's parent is needed for each of its leaves, so its sibling stays with the path's bits.
+            with m.If(size[n + 1] | (size[n] & after.instruction.right if n else 0)):
+                m.d.comb += entry.eq(after.home.slot.path)
+        rows.write(m, after.home, updated, after.active)
+
+    def _words(self, m: Module) -> None:
+        config, bits, now = self._config, len(self.recalled), self.passes[STATE]
+        shape = data.ArrayLayout(bits, config.limits.length // config.leaf)
+        rows = Ram.add(m, "words", shape.size, 1 << state_layout(config).size)
+        row = rows.fetch(m, self.passes[ISSUE].source, "row")
+        if config.limits.known:
+            assert STATE + 2 == RECALL
+            path = choose(m, row, now.instruction.move.address, bits)
+            m.d.comb += self.recalled.eq(register(m, path, "recalled"))
+
+        updated, stored = Signal(shape, reset_less=True), now.previous.place[exact_log2(config.leaf) :]
+        m.d.sync += updated.eq(row)
+        for word, entry in enumerate(updated):
+            with m.If(now.previous.leaf & (stored == word) | recodes(config, now.instruction)):
+                m.d.sync += entry.eq(now.home.slot.path)
+        now = self.passes[STATE + 1]
+        rows.write(m, now.home, updated, now.active)
+        self._endings(m, updated.as_value(), now)
+
+    def _endings(self, m: Module, row: Value, now: Any) -> None:
+        config, asked = self._config, self.request
+        endings = Ram.add(m, "endings", len(row), config.segments << slot_layout(config).size)
+        endings.write(m, Cat(now.home.slot, segment_of(config, now.instruction)), row, now.active)
+        found = endings.fetch(m, Cat(asked.slot, asked.segment), "ending")
+        path = choose(m, found, Line(m, asked.address, "asked")[RAM], len(self.ancestor))
+        m.d.comb += self.ancestor.eq(register(m, path, "ancestor"))

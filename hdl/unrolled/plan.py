@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from amaranth import Cat, Const, Value
 
-from polarharq.hdl.compiler.schedule import Node
+from polarharq.hdl.compiler.walk import Node
 from polarharq.hdl.unrolled import planes
 from polarharq.hdl.unrolled.planes import Planes
 from polarharq.hdl.unrolled.steps import Step, Steps

@@ -10,7 +10,7 @@ from polarharq.model import load_spec, make_spec
 def test_two_leaves_and_their_parent_take_two_passes():
     reed_muller = [11, 13, 14, 15]  # in the right half: a repetition of 4, then a parity check of 4
     keys = {"k": 4, "lengths": [16], "crc": "none", "information_set": reed_muller}
-    program = Schedule(make_spec({"code": keys}).code, 1, lanes=8).program
+    program = Schedule(code := make_spec({"code": keys}).code, code.blocks(1), lanes=8).program
     assert [row["height"] for row in issued(program, 8)] == [3, 2, 2]
     fuse(program, 8)
     rows = list(issued(program, 8))
@@ -26,7 +26,7 @@ def test_a_core_that_does_not_fuse_sees_the_same_program(round, lanes):
         word = row["place"] // (2 * lanes) if row.get("root") else 0
         return row if row.get("leaf") else row | {"frozen": 0, "place": word}
 
-    schedule = Schedule(load_spec("table1").code, round, lanes)
+    schedule = Schedule(code := load_spec("table1").code, code.blocks(round), lanes)
     plain = deepcopy(schedule.program)
     fuse(schedule.program, schedule.width)
     assert schedule.program != plain

@@ -26,12 +26,12 @@ def test_steps_bring_each_lane_its_sources_once_and_in_order(lanes, constant, wi
 @pytest.mark.parametrize("frozen", [0, 1, 31], ids=["rate-1", "parity check", "repetition"])
 def test_a_fast_node_takes_one_pass(frozen):
     keys = {"k": 32 - frozen, "lengths": [64], "crc": "none", "information_set": list(range(32 + frozen, 64))}
-    schedule = Schedule(make_spec({"code": keys}).code, 1, lanes=32)
+    schedule = Schedule(code := make_spec({"code": keys}).code, code.blocks(1), lanes=32)
     assert [passes(instruction, 32) for instruction in schedule.program] == [1]
 
 
 def test_an_answer_does_not_end_before_its_program():
-    schedule = Schedule(make_spec({"code": SMALL}).code, 1, lanes=32)
+    schedule = Schedule(code := make_spec({"code": SMALL}).code, code.blocks(1), lanes=32)
     schedule.program += [{}, {}, {}]
     schedule.announce(route([[0]], 32))
     assert [bool(row.get("announce")) for row in schedule.program[-2:]] == [False, True]

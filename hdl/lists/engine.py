@@ -1,0 +1,128 @@
+"""A list engine: one pipeline that the paths of several lists share. It never stalls."""
+
+from typing import Any
+
+from amaranth import Array, Cat, Const, Module, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from polarharq.hdl.compiler.layouts import segment_of, struct
+from polarharq.hdl.compiler.list_schedule import FORKS, Kind
+from polarharq.hdl.compiler.list_stages import ANCESTOR, KNOWN, LEAF, OFFER, PRICED
+from polarharq.hdl.compiler.stages import RAM
+from polarharq.hdl.engine.lanes import frame_signature
+from polarharq.hdl.lib.pipeline import Line, Ram, follow, register
+from polarharq.hdl.lists.bits import Bits
+from polarharq.hdl.lists.costs import Costs, paid
+from polarharq.hdl.lists.forks import Forks
+from polarharq.hdl.lists.lineage import Lineage, word_request
+from polarharq.hdl.lists.passes import groups, slot_layout
+from polarharq.hdl.lists.scheduler import Scheduler, ranked_layout, start_layout
+from polarharq.hdl.lists.tree import Tree
+from polarharq.hdl.tables import Tables
+
+
+class ListEngine(wiring.Component):
+    """Runs a list on each frame from `start`, and offers it on `ranked`; see `Scheduler`.
+
+    Until it is taken there, its paths can be read: `ANCESTOR` + `RAM` cycles after a `request` comes its
+    `word`, and whether that path is `dead`.
+    """
+
+    def __init__(self, tables: Tables) -> None:
+        self._tables, config = tables, tables.config
+        super().__init__(
+            {
+                "frame": In(frame_signature(config)),
+                "start": In(stream.Signature(start_layout(config))),
+                "ranked": Out(stream.Signature(ranked_layout(config))),
+                "abandon": In(1),
+                "used": Out(groups(config)),
+                "request": In(word_request(config)),
+                "word": Out(config.leaf),
+                "dead": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        config = self._tables.config
+        m.submodules.scheduler = scheduler = Scheduler(self._tables)
+        m.submodules.lineage = lineage = Lineage(config)
+        m.submodules.tree = tree = Tree(config)
+        m.submodules.bits = bits = Bits(config)
+        m.submodules.costs = costs = Costs(config)
+        m.submodules.forks = forks = Forks(config)
+        wiring.connect(m, wiring.flipped(self.frame), tree.frame)
+        wiring.connect(m, wiring.flipped(self.start), scheduler.start)
+        wiring.connect(m, wiring.flipped(self.ranked), scheduler.ranked)
+        wiring.connect(m, forks.survivor, scheduler.survivor)
+        passes, asked = scheduler.passes, Line(m, self.request, "asked")[ANCESTOR]
+        m.d.comb += follow(passes, lineage, tree, bits)
+        m.d.comb += [
+            scheduler.abandon.eq(self.abandon),
+            self.used.eq(scheduler.used),
+            forks.last_path.eq(scheduler.last_path),
+            tree.parent.eq(lineage.holders.parent),
+            tree.sums.eq(bits.sums),
+            tree.decided.eq(bits.decided),
+            bits.siblings.eq(lineage.holders.sibling),
+            bits.recalled.eq(lineage.recalled),
+            bits.record.eq(costs.record),
+            costs.llrs.eq(tree.llrs),
+            costs.height.eq(passes[LEAF].instruction.height),
+            costs.kind.eq(passes[LEAF].instruction.kind),
+            lineage.request.eq(self.request),
+            bits.address.eq(Cat(lineage.ancestor, asked.slot.group, asked.address)),
+            self.word.eq(bits.word),
+        ]
+        # The known bits' codeword flips the LLRs, which leaves a leaf whose other inputs are frozen to 0.
+        for lane, known in enumerate(Line(m, bits.known, "known", KNOWN)[LEAF]):
+            m.d.comb += costs.llrs[lane].sign.eq(tree.llrs[lane].sign ^ known)
+        self._offer(m, passes, costs, forks)
+        return m
+
+    def _offer(self, m: Module, passes: Any, costs: Costs, forks: Forks) -> None:
+        """Keep each slot's path metric, add the cost of its node, and offer a path that is to be sorted."""
+        config, offer = self._tables.config, forks.offer
+        shape, slots = struct(metric=len(costs.cost), dead=1), 1 << slot_layout(config).size
+        metrics, survivors = (Ram.add(m, name, shape, slots) for name in ("metrics", "survivors"))
+
+        # A survivor's metric counts from the best one's.
+        arrived, slot = (
+            register(m, value, "arrived") for value in (forks.survivor.candidate, forks.survivor.slot)
+        )
+        best = register(m, forks.survivor.candidate.metric, "best", enable=forks.survivor.slot.path == 0)
+        valid = register(m, forks.survivor.valid, "arrives")
+        survivors.write(m, slot, Cat((arrived.metric - best)[:-1], arrived.dead), valid)
+
+        coming, before, now = passes[PRICED - 2], passes[PRICED - 1], passes[PRICED]
+        path = Signal(shape, reset_less=True)
+        adopts = register(m, coming.previous.sorts & (coming.index == 0), "adopts")
+        with m.If(before.instruction.alone):
+            m.d.sync += [path.metric.eq(0), path.dead.eq(~before.first)]
+        with m.Elif(adopts):
+            m.d.sync += path.eq(survivors.peek(m, before.home.slot))
+        with m.Else():
+            m.d.sync += path.eq(metrics.peek(m, before.home.slot))
+        metric = paid(path.metric, costs.cost)
+        metrics.write(m, now.home.slot, Cat(metric, path.dead), now.active)
+
+        count = Array(Const(FORKS.get(kind, 0), offer.forks.shape()) for kind in Kind)[now.instruction.kind]
+        offered = passes[OFFER]
+        m.d.comb += [
+            forks.offered.eq(register(m, now.active & now.instruction.sorts, "offered", control=True)),
+            offer.candidate.metric.eq(register(m, metric, "metric")),
+            offer.candidate.dead.eq(register(m, path.dead, "dead")),
+            offer.candidate.origin.eq(offered.home.slot.path),
+            offer.flip_costs.eq(register(m, costs.flip_costs, "flip_costs")),
+            offer.forks.eq(register(m, count, "forks")),
+            offer.group.eq(offered.home.slot.group),
+            offer.first.eq(offered.first),
+            offer.final.eq(offered.final),
+        ]
+
+        deaths = Ram.add(m, "deaths", 1, slots * config.segments)
+        deaths.write(m, Cat(now.home.slot, segment_of(config, now.instruction)), path.dead, now.active)
+        asked = Line(m, self.request, "asked_late")[ANCESTOR + RAM - 1]
+        m.d.comb += self.dead.eq(register(m, deaths.peek(m, Cat(asked.slot, asked.segment)), "is_dead"))

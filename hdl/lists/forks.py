@@ -1,0 +1,143 @@
+"""The forks of a leaf, as a pipeline: the paths stream through a sorter, then a merge for each fork.
+
+At a fork each path brings a second candidate, with one more bit flip, which can only cost more. So the nth
+best of them all is known once the first n paths have come in, and the next fork follows three cycles behind.
+"""
+
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from polarharq.hdl.compiler.config import Config
+from polarharq.hdl.compiler.layouts import struct
+from polarharq.hdl.compiler.list_schedule import MOST_FORKS
+from polarharq.hdl.compiler.list_stages import FORK_LATENCY, SORT_LATENCY, TURN, WAKE
+from polarharq.hdl.lib.pipeline import Line, Ram, copy_fields, one_hot, register
+from polarharq.hdl.lists.costs import flip_costs_layout, paid
+from polarharq.hdl.lists.passes import candidate_layout, groups, slot_layout, survivor_signature
+from polarharq.hdl.lists.sorter import Sorter
+
+_LEAVES = 4  # that may be between their first offer and their last fork
+_LOOKUP, _ADD, _MERGE = range(FORK_LATENCY)
+
+
+def offer_layout(config: Config) -> data.StructLayout:
+    """A path with its leaf's likeliest codeword, what its bit flips would cost, and the number of forks."""
+    return struct(
+        candidate=candidate_layout(config),
+        flip_costs=flip_costs_layout(config),
+        forks=range(MOST_FORKS + 1),
+        group=range(groups(config)),
+        first=1,
+        final=1,
+    )
+
+
+class Fork(wiring.Component):
+    """Takes a list of up to `size` candidates on `i`, one a cycle in order, the best with `first`.
+
+    If `enabled`, each brings another that has bit `number` of its `flips` set, and a metric higher by `cost`.
+    The best of them all leave on `o`, in order, `FORK_LATENCY` cycles later. An unflipped one wins a tie.
+    """
+
+    def __init__(self, candidate: data.StructLayout, size: int, number: int) -> None:
+        self._size, self._number = size, number
+        inputs = {"i": candidate, "first": 1, "enabled": 1, "cost": candidate["metric"].shape}
+        super().__init__({name: In(shape) for name, shape in inputs.items()} | {"o": Out(candidate)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        shape, first = self.i.shape(), Line(m, self.first, "first", _LOOKUP)
+        # A flipped candidate is of use only while there are places left, so no more than half of them wait.
+        m.submodules.waiting = waiting = Sorter(shape, self._size // 2)
+        original, cost = register(m, self.i, "original"), register(m, self.cost, "cost")
+        flipped = Signal(shape, reset_less=True)
+        m.d.sync += [
+            flipped.eq(original),
+            flipped.metric.eq(paid(original.metric, cost)),
+            flipped.flips[self._number].eq(1),
+            flipped.dead.eq(original.dead | ~register(m, self.enabled, "enabled")),
+        ]
+        m.d.comb += [waiting.i.eq(flipped), waiting.clear.eq(first[_MERGE])]
+
+        # The unflipped ones wait in a ring, with the best of them in `head`.
+        ring, head = Ram.add(m, "ring", shape, max(16, 2 * self._size)), Signal(shape, reset_less=True)
+        written, read = (Signal(range(ring.memory.depth), name=name) for name in ("written", "read"))
+        ring.write(m, written, self.i, 1)
+        best = waiting.entries[0]
+        m.d.comb += waiting.pop.eq(~first[_MERGE] & ~best.dead & (head.dead | (best.metric < head.metric)))
+        m.d.sync += written.eq(written + 1)
+        with m.If(first[_ADD] | ~waiting.pop):
+            m.d.sync += [head.eq(ring.peek(m, read)), read.eq(read + 1)]
+        with m.If(first[_LOOKUP]):
+            m.d.sync += read.eq(written)
+        m.d.comb += self.o.eq(register(m, Mux(waiting.pop, best, head), "survivor"))
+        return m
+
+
+class Forks(wiring.Component):
+    """Takes an `offer` from each path of a list, one a cycle while `offered`, and gives each `survivor`.
+
+    The next list may follow at once. All have `last_path` + 1 paths.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        super().__init__(
+            {
+                "offer": In(offer_layout(config)),
+                "offered": In(1),
+                "last_path": In(range(config.paths)),
+                "survivor": Out(survivor_signature(config)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        config, offer = self._config, self.offer
+        leaf = Signal(range(_LEAVES))
+        m.d.sync += leaf.eq(leaf + (self.offered & offer.final))
+        candidate, tag, valid, first = self._sort(m, leaf)
+
+        for number, cost in enumerate([offer.flip_costs.first, *offer.flip_costs.later]):
+            costs = Ram.add(m, f"costs_{number}", cost.shape(), _LEAVES * config.paths)
+            costs.write(m, Cat(offer.candidate.origin, leaf), cost, self.offered)
+            stage = number * FORK_LATENCY
+            cost = costs.peek(m, Cat(candidate.origin, tag[stage].leaf))
+            m.submodules[f"fork_{number}"] = fork = Fork(candidate.shape(), config.paths, number)
+            m.d.comb += [fork.i.eq(candidate), fork.cost.eq(cost[candidate.flips.xor()] if number else cost)]
+            m.d.comb += [fork.first.eq(first[stage]), fork.enabled.eq(tag[stage].forks > number)]
+            candidate = fork.o
+
+        end, survivor = MOST_FORKS * FORK_LATENCY, self.survivor
+        m.d.comb += [
+            survivor.valid.eq(valid[end]),
+            survivor.slot.eq(tag[end].slot),
+            survivor.candidate.eq(candidate),
+        ]
+        # The best survivor is stored in stage `end`, and its pass looks it up in the very next cycle.
+        early = end + 1 - (TURN - WAKE)
+        m.d.comb += survivor.wake.eq(one_hot(tag[early].slot.group, groups(config), first[early]))
+        return m
+
+    def _sort(self, m: Module, leaf: Value) -> tuple[Any, Line, Line, Line]:
+        """Return the stream of offers in order of their metrics, and the lines that go along with it."""
+        config, offer = self._config, self.offer
+        m.submodules.sorter = sorter = Sorter(offer.candidate.shape(), config.paths)
+        m.d.comb += [sorter.i.eq(offer.candidate), sorter.i.dead.eq(offer.candidate.dead | ~self.offered)]
+        m.d.comb += sorter.clear.eq(offer.first)
+        closed = Line(m, self.offered & offer.final, "closed", control=True)
+
+        tag = Signal(struct(slot=slot_layout(config), forks=offer.forks.shape(), leaf=range(_LEAVES)))
+        coming = Signal.like(tag, reset_less=True)
+        m.d.sync += [*copy_fields(coming, offer), coming.slot.group.eq(offer.group), coming.leaf.eq(leaf)]
+        queue, valid = Signal.like(sorter.entries, reset_less=True), Signal()
+        with m.If(closed[SORT_LATENCY - 1]):
+            m.d.sync += [queue.eq(sorter.entries), tag.eq(coming), valid.eq(1)]
+        with m.Else():
+            m.d.sync += [Cat(queue[:-1]).eq(Cat(queue[1:])), tag.slot.path.eq(tag.slot.path + 1)]
+            m.d.sync += valid.eq(valid & (tag.slot.path != self.last_path))
+        lines = Line(m, valid, "valid", control=True), Line(m, closed[SORT_LATENCY], "best", control=True)
+        return queue[0], Line(m, tag, "tag"), *lines
