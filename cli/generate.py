@@ -1,4 +1,4 @@
-"""Write the cores as Verilog, with a C header, a datasheet, a bench and a FuseSoC core file."""
+"""Write the cores as Verilog, with a C header, a datasheet and a bench; or the same codec in portable C."""
 
 import argparse
 import json
@@ -11,11 +11,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_spec(parser)
     parser.add_argument("-o", "--output", required=True, metavar="DIR", help="the folder; made if missing")
     parser.add_argument(
+        "--language",
+        type=str.lower,
+        choices=("verilog", "c"),
+        default="verilog",
+        help="c writes a header and a source file, and needs no fpga extra (default: verilog)",
+    )
+    parser.add_argument(
         "--code",
         action="append",
         default=[],
         metavar="SPEC",
-        help="add this code's images to the C header, to load at run time; may be repeated",
+        help="add this code to the C codec, or its images to the cores' header; may be repeated",
     )
     parser.add_argument(
         "--prefix",
@@ -27,10 +34,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from polarharq.hdl.delivery.folder import generate
     from polarharq.model import load_spec
 
-    refuse_overwriting(Path(args.output, f"{args.prefix}.json"), *args.code)
+    if args.language == "c":
+        from polarharq.model import generate_c as generate
+    else:
+        from polarharq.hdl.delivery.folder import generate
+
+        refuse_overwriting(Path(args.output, f"{args.prefix}.json"), *args.code)
     spec, codes = load_spec(args.spec), [load_spec(source) for source in args.code]
     files = [str(path) for path in generate(spec, args.output, codes, prefix=args.prefix)]
     print(json.dumps({"files": files}) if args.json else "\n".join(files))

@@ -1,6 +1,7 @@
 """Specs, code construction and the golden model."""
 
 from polarharq.model.blind.search import Dci, search_dci
+from polarharq.model.c.generator import generate_c
 from polarharq.model.code import Code, Level
 from polarharq.model.crc import Crc
 from polarharq.model.decoder import Decoded, decode, decode_quantized
@@ -45,6 +46,7 @@ __all__ = [
     "decode",
     "decode_quantized",
     "encode",
+    "generate_c",
     "load_spec",
     "make_spec",
     "read_llrs",

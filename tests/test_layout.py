@@ -19,7 +19,7 @@ ORDER = {
     "boards": ["host", "gateware", "flow"],
     "sim": ["planning", "link", "kernels", "report", "bench"],
     "hdl": ["delivery", "unrolled", "core", "lists", "engine", "compiler", "lib"],
-    "model": ["blind", "construction", "files"],
+    "model": ["blind", "c", "construction", "files"],
 }
 MOST_FILES = 17  # the aim is 15
 
