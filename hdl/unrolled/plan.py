@@ -71,9 +71,7 @@ class Plan:
             if total:
                 pairs = add(f"{name}_pairs", 0, lambda a, b: list(map(Cat, a, b)), total, llrs)
                 order = add(f"{name}_order", _comparison(bits, length), planes.larger, pairs)
-                llrs = add(
-                    f"{name}_sum", _comparison(bits, length) + 2, partial(planes.g, bits=bits), pairs, order
-                )
+                llrs = self._g(f"{name}_sum", bits, bits, length, pairs, order)
             total, symbols, positions = llrs, symbols[~now], positions[~now]
             sources = [Const(0, _BYTE)] * length
         assert total
@@ -93,8 +91,14 @@ class Plan:
             answers = add(f"{name}_answers", 2, planes.answers, llrs, order)
             return add(name, len(left), planes.answered, answers, *left)
         limit = self.spec.llr.internal_bits
-        sums = add(f"{name}_g", compare + 2, partial(planes.g, bits=limit), llrs, order, *left)
+        sums = self._g(f"{name}_g", bits, limit, len(node.new), llrs, order, *left)
         return add(name, len(left), planes.joined, self._node(second, sums, min(bits + 1, limit)), *left)
+
+    def _g(self, name: str, bits: int, limit: int, lanes: int, llrs: Step, *more: Step) -> Step:
+        """Return g of so many LLRs of `bits` bits, up to `limit` bits. `more` is as in `planes.carries`."""
+        low = planes.low_digits(bits)
+        begun = self.steps.add(f"{name}_carries", 1 + low + _wires(lanes), planes.carries, llrs, *more)
+        return self.steps.add(name, bits - low, partial(planes.g, bits=limit), llrs, begun)
 
 
 def _comparison(bits: int, lanes: int) -> int:

@@ -59,8 +59,14 @@ def f(llrs: Planes, a_larger: Planes) -> Planes:
     return [*low, a[-2] & b[-2], a[-1] ^ b[-1]]
 
 
-def g(llrs: Planes, a_larger: Planes, left: Planes = (), *, bits: int) -> Planes:
-    """b ± a by the `left` child's codeword, if any. It has one more plane, until it saturates at `bits`.
+def low_digits(bits: int) -> int:
+    """Return how many digits of an LLR of `bits` bits `carries` takes care of: the lower half."""
+    return bits // 2
+
+
+def carries(llrs: Planes, a_larger: Planes, left: Planes = ()) -> Planes:
+    """The first half of g, which is too deep for one cycle: whether the signs are opposite, once the `left`
+    child's codeword has flipped that of a; whether a then wins; and the carry out of the lower digits.
 
     Opposite signs add the complement of b. That is a − b − 1, which a carry in mends where a is the larger,
     and which is the complement of b − a where it is not.
@@ -68,10 +74,18 @@ def g(llrs: Planes, a_larger: Planes, left: Planes = (), *, bits: int) -> Planes
     a, b = halves(llrs)
     opposite = reduce(Value.__xor__, left, a[-1] ^ b[-1])
     carry = a_wins = opposite & a_larger[0]
-    magnitude = []
-    for x, y in zip(a[:-1], b[:-1], strict=True):
+    for digit in range(low_digits(len(llrs))):
+        carry = _majority(a[digit], b[digit] ^ opposite, carry)
+    return [opposite, a_wins, carry]
+
+
+def g(llrs: Planes, begun: Planes, *, bits: int) -> Planes:
+    """b ± a, from its `carries`. It has one more plane, until it saturates at `bits`."""
+    (a, b), (opposite, a_wins, middle) = halves(llrs), begun
+    magnitude, carry = [], a_wins
+    for digit, (x, y) in enumerate(zip(a[:-1], b[:-1], strict=True), 1):
         magnitude.append(x ^ y ^ carry ^ a_wins)
-        carry = _majority(x, y ^ opposite, carry)
+        carry = middle if digit == low_digits(len(llrs)) else _majority(x, y ^ opposite, carry)
     overflow, sign = carry & ~opposite, b[-1] ^ a_wins
     if len(llrs) < bits:
         return [*magnitude, overflow, sign]

@@ -13,7 +13,7 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from polarharq.hdl.lib.pipeline import Ram, register, wire
 from polarharq.hdl.unrolled.planes import Planes
 
-DEPTH = 8
+DEPTH = 5
 """The levels of LUTs that fit into a cycle. A deeper step gets a cycle to itself."""
 _FLIP_FLOPS = 4  # the longest delay in flip-flops
 _LUT_RAM = 16  # the words of one LUT RAM

@@ -61,7 +61,7 @@ def test_f_and_g_are_those_of_the_kernel(bits, limit):
     order = planes.larger(llrs)
     assert (integers(evaluate(planes.f(llrs, order)), bits) == f).all()
     for left in (0, 1):
-        result = planes.g(llrs, order, to_planes([left] * len(a), 1), bits=limit)
+        result = planes.g(llrs, planes.carries(llrs, order, to_planes([left] * len(a), 1)), bits=limit)
         assert (integers(evaluate(result), limit) == g[left]).all()
         assert (evaluate([planes.answers(llrs, order)[left]]) == (g[left] < 0)).all()
 
