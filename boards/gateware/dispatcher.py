@@ -80,19 +80,27 @@ class Link(wiring.Component):
                     m.d.sync += collecting.eq(1)
                     m.next = following
             with m.State("SERVE"):  # Body and reply flow at once; what follows the reply's end is dropped.
-                for number, endpoint in self._endpoints.items():
-                    with m.If(chosen[number]):
-                        m.d.comb += [
-                            endpoint.i.valid.eq(request.valid & feeding),
-                            request.ready.eq(endpoint.i.ready & feeding),
-                            reply.payload.eq(endpoint.o.payload),
-                            reply.valid.eq(endpoint.o.valid & collecting),
-                            endpoint.o.ready.eq(1),
-                        ]
-                with m.If(request.valid & request.ready & request.p.last):
-                    m.d.sync += feeding.eq(0)
-                with m.If(reply.valid & reply.p.last):
-                    m.d.sync += collecting.eq(0)
+                self._serve(m, chosen, feeding, collecting)
                 with m.If(~feeding & ~collecting):
                     m.next = "SEQUENCE"
         return m
+
+    def _serve(
+        self, m: Module, chosen: Mapping[Endpoint, Signal], feeding: Signal, collecting: Signal
+    ) -> None:
+        request, reply = self._requests.o, self._replies.i
+        for number, endpoint in self._endpoints.items():
+            with m.If(chosen[number]):
+                m.d.comb += [
+                    endpoint.i.valid.eq(request.valid & feeding),
+                    request.ready.eq(endpoint.i.ready & feeding),
+                ]
+                m.d.comb += [
+                    reply.payload.eq(endpoint.o.payload),
+                    reply.valid.eq(endpoint.o.valid & collecting),
+                ]
+                m.d.comb += endpoint.o.ready.eq(1)
+        with m.If(request.valid & request.ready & request.p.last):
+            m.d.sync += feeding.eq(0)
+        with m.If(reply.valid & reply.p.last):
+            m.d.sync += collecting.eq(0)

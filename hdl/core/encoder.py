@@ -7,8 +7,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from polarharq.hdl.compiler.layouts import struct, table_layouts
-from polarharq.hdl.compiler.stages import RAM
+from polarharq.hdl.compiler.layouts import struct
+from polarharq.hdl.compiler.stages import CROSSBAR, RAM
 from polarharq.hdl.compiler.transmitting import CRC_LATENCY, DRAFT_LATENCY, MESSAGE_WORD
 from polarharq.hdl.core.crc import CrcChoice
 from polarharq.hdl.core.packets import message_signature
@@ -21,6 +21,11 @@ from polarharq.hdl.lib.transform import across_words, butterflies
 from polarharq.hdl.tables import Tables
 from polarharq.model.crc import NAMED_CRCS
 from polarharq.model.settings import BEAT
+
+
+def _mark(step: Any, name: str) -> Value:
+    """Return a field that only some cores' steps have."""
+    return step.row[name] if name in step.row.shape().members else Const(0)
 
 
 class Encoder(wiring.Component):
@@ -49,74 +54,89 @@ class Encoder(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        config, crcs = self._config, self._config.crcs
+        config = self._config
         m.submodules.sequencer = sequencer = self._sequencer
-        order = sequencer.i
-        head, tail = (Signal(ceil_log2(config.tickets) + 1, name=name) for name in ("head", "tail"))
-        job = self._jobs.peek(m, head[:-1])
+        self._order(m, sequencer.i)
+        step, valid = Line(m, sequencer.step, "step"), Line(m, sequencer.valid, "valid", control=True)
+        drafts = (
+            Ram.add(m, "drafts", BEAT, config.limits.length // BEAT) if config.limits.systematic else None
+        )
+        remainder = Signal(MESSAGE_WORD, reset_less=True)
+        word, read = self._source(m, step, remainder, drafts)
+
+        # A refused block runs row 0 alone, which need not end a byte: so the last step always does.
+        gathered = read + CROSSBAR
+        emit = Line(m, step[read].row.emit | step[read].last, "emit", read)
+        picked = pick(m, word, step[read].row.picks, constant=bool(config.crcs))
+        inputs, emits = collect(m, picked, valid[read + 1], emit[read + 1]), valid[gathered] & emit[gathered]
+        now = step[gathered]
+        if config.crcs:
+            assert gathered + 1 - RAM <= CRC_LATENCY
+            m.submodules.crc = crc = CrcChoice(config.crcs, BEAT)
+            m.d.comb += [crc.data.eq(inputs), crc.valid.eq(emits & now.row.check)]
+            m.d.comb += [crc.opens.eq(now.row.opens), crc.closes.eq(now.row.closes)]
+            mask = self._mask(m, now.context.ticket)
+            with m.If(crc.closed.any()):
+                m.d.sync += remainder.eq(crc.remainder ^ mask)
+        whole = Line(m, emits & (~_mark(now, "check") | now.last), "whole", gathered, control=True)
+        self._transform(m, inputs, gathered, whole, step, drafts)
+        return m
+
+    def _order(self, m: Module, order: Any) -> None:
+        """Give the sequencer the steps of each block that is loaded, in turn."""
+        # One more bit than a ticket tells a full queue from an empty one.
+        head, tail = (Signal(range(2 * self._config.tickets), name=name) for name in ("head", "tail"))
+        job, context = self._jobs.peek(m, head[:-1]), order.payload.context
         m.d.sync += tail.eq(tail + self.loaded.valid)
         with m.If(~order.valid):
-            m.d.sync += order.payload.eq(Cat(job.code, job.map, head[:-1], job.side, job.user.process))
-            m.d.sync += order.valid.eq(head != tail)
+            m.d.sync += [
+                order.valid.eq(head != tail),
+                order.payload.code.eq(job.code),
+                order.payload.rows.eq(job.map),
+            ]
+            m.d.sync += [
+                context.ticket.eq(head),
+                context.side.eq(job.side),
+                context.process.eq(job.user.process),
+            ]
         with m.Elif(order.ready):
             m.d.sync += [order.valid.eq(0), head.eq(head + 1)]
 
-        step, valid = Line(m, sequencer.step, "step"), Line(m, sequencer.valid, "valid", control=True)
-        fields = table_layouts(config)["map"].members
+    def _source(self, m: Module, step: Line, remainder: Value, drafts: Ram | None) -> tuple[Value, int]:
+        """Return the word that a step picks from, and its stage: the message's, its CRC, or the draft's."""
+        context, address, word = step[0].context, step[0].row.address, self.message.word
+        number = address[: ceil_log2(self._config.limits.words)]
+        m.d.comb += self.message.address.eq(Cat(context.side, context.process, number))
+        if self._config.crcs:
+            word = Mux(register(m, step[RAM - 1].row.address == 0, "reads_crc"), remainder, word)
+        if drafts:
+            word = Mux(step[RAM].row.again, drafts.fetch(m, address, "draft"), word)
+        return (word, RAM) if word is self.message.word else (register(m, word, "source"), RAM + 1)
 
-        def mark(stage: int, name: str) -> Value:
-            return step[stage].row[name] if name in fields else Const(0)
-
-        context, words = step[0].context, ceil_log2(config.limits.words)
-        m.d.comb += self.message.address.eq(Cat(context.side, context.process, step[0].row.address[:words]))
-        word, read = self.message.word, RAM
-        remainder, size = Signal(MESSAGE_WORD, reset_less=True), config.limits.length // BEAT
-        if crcs:
-            word = Mux(register(m, step[read - 1].row.address == 0, "reads_crc"), remainder, word)
-        if "draft" in fields:
-            drafts = Ram.add(m, "drafts", BEAT, size)
-            word = Mux(step[read].row.again, drafts.fetch(m, step[0].row.address, "draft"), word)
-        if word is not self.message.word:
-            word, read = register(m, word, "source"), read + 1
-
-        # A refused block runs row 0 alone, which need not end a byte: so the last step always does.
-        gathered = read + 2
-        emit = Line(m, step[read].row.emit | step[read].last, "emit", read)
-        picked = pick(m, word, step[read].row.picks, constant=bool(crcs))
-        inputs, emits = collect(m, picked, valid[read + 1], emit[read + 1]), valid[gathered] & emit[gathered]
-        if crcs:
-            assert gathered + 1 - RAM <= CRC_LATENCY
-            m.submodules.crc = crc = CrcChoice(crcs, BEAT)
-            m.d.comb += [crc.data.eq(inputs), crc.valid.eq(emits & step[gathered].row.check)]
-            m.d.comb += [crc.opens.eq(step[gathered].row.opens), crc.closes.eq(step[gathered].row.closes)]
-            mask = self._mask(m, step[gathered].context.ticket)
-            with m.If(crc.closed.any()):
-                m.d.sync += remainder.eq(crc.remainder ^ mask)
-
-        levels = ceil_log2(size)
-        whole = Line(
-            m, emits & (~mark(gathered, "check") | step[gathered].last), "whole", gathered, control=True
-        )
-        count = Signal(levels)
-        with m.If(whole[gathered]):
-            m.d.sync += count.eq(Mux(step[gathered].last | mark(gathered, "split"), 0, count + 1))
-        index, end = Line(m, count, "index", gathered), gathered + 1 + levels
+    def _transform(
+        self, m: Module, inputs: Value, stage: int, whole: Line, step: Line, drafts: Ram | None
+    ) -> None:
+        """Transform the bytes of `inputs` that are `whole` in `stage`, and store them as the result."""
+        config, size = self._config, self._config.limits.length // BEAT
+        count = Signal(range(size))
+        with m.If(whole[stage]):
+            m.d.sync += count.eq(Mux(step[stage].last | _mark(step[stage], "split"), 0, count + 1))
+        index, end = Line(m, count, "index", stage), stage + 1 + len(count)
         byte = register(m, butterflies(m, inputs, "byte"), "byte")
-        coded, address = across_words(m, byte, whole, index, gathered + 1, levels), index[end]
-        if "draft" in fields:
+        coded, address, now = across_words(m, byte, whole, index, stage + 1), index[end], step[end]
+        if drafts:
             assert end <= DRAFT_LATENCY
-            drafts.write(m, address, coded, whole[end] & step[end].row.draft)
+            drafts.write(m, address, coded, whole[end] & now.row.draft)
         if config.limits.segments:  # a block's bytes follow those of the one before it
-            address = Signal(levels)
-            with m.If(whole[end] & (~mark(end, "draft") | step[end].last)):
-                m.d.sync += address.eq(Mux(step[end].last, 0, address + 1))
+            address = Signal.like(count)
+            with m.If(whole[end] & (~_mark(now, "draft") | now.last)):
+                m.d.sync += address.eq(Mux(now.last, 0, address + 1))
 
-        results, ticket = Ram.add(m, "results", BEAT, size * config.tickets), step[end].context.ticket
-        results.write(m, Cat(ticket, address), coded, whole[end])
+        results = Ram.add(m, "results", BEAT, size * config.tickets)
+        results.write(m, Cat(now.context.ticket, address), coded, whole[end])
         asked = Cat(self.result.ticket, self.result.address)
         m.d.comb += self.result.word.eq(results.fetch(m, asked, "result", self.result.enable))
-        m.d.comb += self.finished.eq(one_hot(ticket, config.tickets, whole[end] & step[end].last))
-        return m
+        m.d.comb += self.finished.eq(one_hot(now.context.ticket, config.tickets, whole[end] & now.last))
 
     def _mask(self, m: Module, ticket: Value) -> Value:
         """Return a cycle later the block's RNTI, at the end of the CRC that DCI has; else it is zero."""

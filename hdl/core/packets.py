@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Array, Cat, Module, Mux, Signal
+from amaranth import Array, Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
@@ -88,13 +88,18 @@ class Packets(wiring.Component):
         if crc.width:
             m.d.comb += [check.start.eq(block.start), check.valid.eq(stores), check.data.eq(byte)]
 
-        address = register(m, Cat(block.side, process, Mux(seals, 0, place[2:] + 1)), "address")
-        word = register(m, Mux(seals, remainder[::-1], byte.replicate(WORD_BYTES)), "word")
-        for lane in range(WORD_BYTES):
+        # Word 0 is the CRC's.
+        address = Cat(block.side, process, Mux(seals, 0, place[2:] + 1))
+        word = Mux(seals, remainder[::-1], byte.replicate(WORD_BYTES))
+        self._store(m, address, word, [seals | stores & (place[:2] == lane) for lane in range(WORD_BYTES)])
+        return m
+
+    def _store(self, m: Module, address: Value, word: Value, enables: list[Value]) -> None:
+        """Keep the messages, in a memory for each byte of a word."""
+        address, word = register(m, address, "address"), register(m, word, "word")
+        for lane, enable in enumerate(enables):
             store = Ram.add(m, f"messages_{lane}", BEAT, 1 << len(self.message.address))
-            enable = register(m, seals | stores & (place[:2] == lane), "enable")
-            store.write(m, address, word.word_select(lane, BEAT), enable)
+            store.write(m, address, word.word_select(lane, BEAT), register(m, enable, "enable"))
             m.d.comb += self.message.word.word_select(lane, BEAT).eq(
                 store.fetch(m, self.message.address, "read")
             )
-        return m

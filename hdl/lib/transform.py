@@ -19,16 +19,16 @@ def butterflies(m: Module, bits: Value, name: str, enabled: Value | None = None,
     return bits
 
 
-def across_words(m: Module, word: Value, valid: Line, index: Line, stage: int, levels: int) -> Value:
+def across_words(m: Module, word: Value, valid: Line, index: Line, stage: int) -> Value:
     """Finish the transform of words that come in descending order, `index` counting from the block's end.
 
-    A word takes in the word 2**level before it where that bit of its index is set, so the block's length
-    need not be known. `word` is in `stage` of the two lines, and the result in `stage + levels`.
+    A word takes in the word 2**digit before it where that digit of its index is set, so the block's length
+    need not be known. `word` is in `stage` of the two lines, and each digit takes one more.
     """
-    for level in range(levels):
-        now = stage + level
-        earlier = Ram.add(m, f"earlier_{level}", len(word), 1 << level)
-        address, second = index[now][:level], index[now][level]
+    for digit in range(len(index[stage])):
+        now = stage + digit
+        earlier = Ram.add(m, f"earlier_{digit}", len(word), 1 << digit)
+        address, second = index[now][:digit], index[now][digit]
         earlier.write(m, address, word, valid[now] & ~second)
-        word = register(m, word ^ Mux(second, earlier.peek(m, address), 0), f"across_{level}")
+        word = register(m, word ^ Mux(second, earlier.peek(m, address), 0), f"across_{digit}")
     return word

@@ -18,12 +18,14 @@ CORE = {"lanes": 4, "slots": 1, "processes": 2, "loadable": False}
 TO_AIGER = """
 read_verilog design.v; read_verilog -sv -DCORE=polarharq_{top} -DDATA_BITS={bits} proof.sv
 hierarchy -top proof; proc -norom; flatten
-cd proof; connect -nounset -set admitted dut.core.admission.admitted; cd
+cd proof; connect -nounset -set admitted dut.core.control.admitted; cd
 opt_clean; memory_collect; memory_map; opt -fast -keepdc; setundef -anyseq
 techmap; dffunmap; aigmap; opt_clean; write_aiger -ascii -symbols proof.aag
 """
-# Whatever judges a header may say anything, so the proof holds whichever blocks are refused.
-FREE = r"admission\.(known_|this_round|process_|update|job|skid\.(front|spare)\[(?!{bits}\]))"
+# Whatever checks a header may say anything, so the proof holds whichever blocks are refused.
+FREE = (
+    r"admission\.(known_|unknown_|this_round|process_|update|posted__job|skid\.(front|spare)\[(?!{bits}\]))"
+)
 
 
 def circuit(folder, top):
@@ -43,9 +45,9 @@ def test_an_answer_ends_within_a_bound_while_a_block_is_inside(top, bound, tmp_p
 
 @pytest.mark.long
 def test_a_block_that_is_lost_in_a_race_has_no_bound(tmp_path, monkeypatch):
-    def forgetful(m, marks, *others, sound=sender.in_order):
+    def forgetful(m, config, marks, *others, sound=sender.in_turn):
         """Miss a result that comes just six cycles after another."""
-        sound(m, Mux(Line(m, marks.any(), "marked")[6], 0, marks), *others)
+        sound(m, config, Mux(Line(m, marks.any(), "marked")[6], 0, marks), *others)
 
-    monkeypatch.setattr(sender, "in_order", forgetful)
+    monkeypatch.setattr(sender, "in_turn", forgetful)
     assert longest_wait(circuit(tmp_path, "tx")) is None

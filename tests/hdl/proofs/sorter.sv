@@ -1,23 +1,26 @@
 // Each place of the sorter holds the entry of that rank in a stable sort of all entries since the clear.
 // The prover picks any one entry, and its rank is counted here from the definition: the earlier entries
-// whose metric is no larger, and the later ones whose metric is smaller. Nothing is assumed of the inputs.
+// whose metric is no larger, and the later ones whose metric is smaller. Nothing is popped, or else assumed.
 module proof (input clk, rst, clear, pick, input [19:0] entry);
   localparam SIZE = `SIZE, BITS = 20, METRIC = 11;  // an entry: its metric, `dead`, and its path
   wire [SIZE*BITS-1:0] entries;
-  sorter dut (.clk(clk), .rst(rst), .i(entry), .clear(clear), .entries(entries));
+  sorter dut (.clk(clk), .rst(rst), .i(entry), .clear(clear), .pop(1'b0), .entries(entries));
 
   (* anyconst *) reg [BITS-1:0] watched;
   wire [METRIC-1:0] metric = entry[METRIC-1:0], own = watched[METRIC-1:0];
   reg [SIZE:0] count = 1, rank = 1;  // one-hot, and they stop at SIZE
   reg entered = 0;
-  wire enters = pick && !entered && entry == watched, ahead = entered ? metric < own : metric <= own;
-  always @(posedge clk)
-    if (rst || clear) {count, rank, entered} <= {{2{{SIZE{1'b0}}, 1'b1}}, 1'b0};
-    else if (!entry[METRIC]) begin
-      if (!count[SIZE]) count <= count << 1;
-      if (enters) entered <= 1;
-      else if (ahead && !rank[SIZE]) rank <= rank << 1;
+  always @(posedge clk) begin : counting
+    reg [SIZE:0] c, r;
+    reg e;
+    {c, r, e} = rst || clear ? {{2{{SIZE{1'b0}}, 1'b1}}, 1'b0} : {count, rank, entered};
+    if (!rst && !entry[METRIC]) begin
+      if (!c[SIZE]) c = c << 1;
+      if (pick && !e && entry == watched) e = 1;
+      else if ((e ? metric < own : metric <= own) && !r[SIZE]) r = r << 1;
     end
+    {count, rank, entered} <= {c, r, e};
+  end
 
   wire [SIZE-1:0] filled, in_order, is_watched, no_larger;
   genvar n;
