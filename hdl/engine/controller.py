@@ -12,9 +12,10 @@ from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.stages import WRITTEN
 from polarharq.hdl.engine.known import KnownBits
-from polarharq.hdl.engine.passes import passes_member, start_layout
+from polarharq.hdl.engine.passes import start_layout
 from polarharq.hdl.engine.scheduler import DONE, Scheduler
-from polarharq.hdl.lib.pipeline import Line, follow
+from polarharq.hdl.lib.convoy import Convoy
+from polarharq.hdl.lib.pipeline import Line
 from polarharq.hdl.tables import Tables
 
 
@@ -25,13 +26,13 @@ class LevelController(wiring.Component):
     and each `word` of decided bits (WRITTEN). `announce` (WRITTEN) tells that the result may be read.
     """
 
-    def __init__(self, tables: Tables) -> None:
+    def __init__(self, tables: Tables, passes: Convoy) -> None:
+        self.passes = passes
         self._tables, config = tables, tables.config
         super().__init__(
             {
                 "loaded": In(1),
                 "start": In(start_layout(config)),
-                "passes": passes_member(config),
                 "flips": Out(config.leaf),
                 "codeword": In(config.leaf),
                 "word": Out(config.leaf),
@@ -41,11 +42,10 @@ class LevelController(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.scheduler = scheduler = Scheduler(self._tables)
-        m.submodules.known = known = KnownBits(self._tables.config)
-        passes = scheduler.passes
+        m.submodules.scheduler = scheduler = Scheduler(self._tables, self.passes)
+        m.submodules.known = known = KnownBits(self._tables.config, self.passes)
+        passes = self.passes
         announce = passes[DONE].active & passes[DONE].instruction.announce & scheduler.done
-        m.d.comb += follow(passes, self, known)
         m.d.comb += [
             scheduler.loaded.eq(self.loaded),
             scheduler.start.eq(self.start),

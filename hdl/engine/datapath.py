@@ -12,9 +12,9 @@ from polarharq.hdl.compiler.stages import ADDRESS, CHILD, COMPARE, COMPUTE, PARE
 from polarharq.hdl.engine.arithmetic import llr_layout
 from polarharq.hdl.engine.lanes import children, frame_llrs, frame_signature, parent_llrs
 from polarharq.hdl.engine.leaf import Leaf
-from polarharq.hdl.engine.passes import passes_member
 from polarharq.hdl.engine.sums import PartialSums
-from polarharq.hdl.lib.pipeline import Ram, any_of, follow, one_hot, register
+from polarharq.hdl.lib.convoy import Convoy
+from polarharq.hdl.lib.pipeline import Ram, any_of, one_hot, register
 
 
 class Datapath(wiring.Component):
@@ -23,7 +23,8 @@ class Datapath(wiring.Component):
     `flips` (CHILD) flips the child's signs, and is XORed back onto the codeword.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, passes: Convoy) -> None:
+        self.passes = passes
         self._config, self._llr = config, llr_layout(config.llr.internal_bits)
         # The word at which the LLRs of a node start, by the height of its children: the largest first.
         self._starts, self._words = [0] * 16, 0
@@ -33,7 +34,6 @@ class Datapath(wiring.Component):
         super().__init__(
             {
                 "frame": In(frame_signature(config)),
-                "passes": passes_member(config).flip(),
                 "flips": In(config.leaf),
                 "codeword": Out(config.leaf),
             }
@@ -42,7 +42,7 @@ class Datapath(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         config, width, now = self._config, self._config.leaf, self.passes[CHILD]
-        m.submodules.sums = sums = PartialSums(config)
+        m.submodules.sums = sums = PartialSums(config, self.passes)
         m.submodules.leaf = leaf = Leaf(width, self._llr.size)
         depth = 1 << ceil_log2(max(1, self._words) * config.core.slots)
         banks = [Ram.add(m, name, config.lanes * self._llr.size, depth) for name in ("left", "right")]
@@ -56,7 +56,6 @@ class Datapath(wiring.Component):
             )
         coming = self.passes[CHILD - 1].decision
         halved = register(m, one_hot(coming.height, len(leaf.halved), coming.fused)[1:], "halved")
-        m.d.comb += follow(self.passes, sums)
         m.d.comb += [
             sums.codeword.eq(leaf.codeword),
             leaf.llrs.eq(Cat(child[:width])),

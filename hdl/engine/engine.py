@@ -11,8 +11,9 @@ from polarharq.hdl.compiler.stages import RAM, RESULT, WRITTEN
 from polarharq.hdl.engine.controller import LevelController
 from polarharq.hdl.engine.datapath import Datapath
 from polarharq.hdl.engine.lanes import frame_signature, loaded_signature
-from polarharq.hdl.engine.passes import engine_tickets, result_signature, stored_word
-from polarharq.hdl.lib.pipeline import Line, Ram, follow, one_hot, register
+from polarharq.hdl.engine.passes import engine_tickets, pass_layout, result_signature, stored_word
+from polarharq.hdl.lib.convoy import Convoy
+from polarharq.hdl.lib.pipeline import Line, Ram, one_hot, register
 from polarharq.hdl.tables import Tables
 
 
@@ -49,9 +50,10 @@ class Engines(wiring.Component):
     def _engine(self, m: Module, number: int) -> Value:
         """Build one engine, and return the word of its results that is asked for."""
         config, bits, frame, loaded = self._tables.config, self._bits, self.frame, self.loaded
-        m.submodules.controller = controller = LevelController(self._tables)
-        m.submodules.datapath = datapath = Datapath(config)
-        m.d.comb += follow(controller.passes, datapath)
+        passes = Convoy(pass_layout(config), control=("active", "owned"))
+        m.submodules.controller = controller = LevelController(self._tables, passes)
+        m.submodules.datapath = datapath = Datapath(config, passes)
+        passes.place(m)
         m.d.comb += [
             controller.loaded.eq(loaded.valid & (loaded.ticket[:bits] == number)),
             controller.start.ticket.eq(loaded.ticket[bits:]),
@@ -64,7 +66,7 @@ class Engines(wiring.Component):
             datapath.frame.llrs.eq(frame.llrs),
             datapath.frame.enables.eq(Mux(frame.ticket[:bits] == number, frame.enables, 0)),
         ]
-        last, tickets = controller.passes[WRITTEN], len(engine_tickets(config))
+        last, tickets = passes[WRITTEN], len(engine_tickets(config))
         m.d.comb += self.finished[number :: config.sc_engines].eq(
             one_hot(last.ticket, tickets, controller.announce)
         )

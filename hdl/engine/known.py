@@ -12,7 +12,8 @@ from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.stages import DECIDED, GATHER, INPUTS, KNOWN, PICK, RAM, RECALL, WRITTEN
-from polarharq.hdl.engine.passes import passes_member, stored_word
+from polarharq.hdl.engine.passes import stored_word
+from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.crossbar import pick
 from polarharq.hdl.lib.pipeline import Line, Ram, register
 from polarharq.hdl.lib.transform import butterflies
@@ -27,11 +28,11 @@ class KnownBits(wiring.Component):
     gathered for a leaf: the LLR signs to flip.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, passes: Convoy) -> None:
+        self.passes = passes
         self._config = config
         super().__init__(
             {
-                "passes": passes_member(config).flip(),
                 "codeword": In(config.leaf),
                 "word": Out(config.leaf),
                 "flips": Out(config.leaf),

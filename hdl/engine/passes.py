@@ -9,7 +9,6 @@ from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import job_layout, struct, table_layouts
-from polarharq.hdl.compiler.stages import WRITTEN
 
 
 def engine_tickets(config: Config) -> range:
@@ -40,11 +39,6 @@ def pass_layout(config: Config) -> data.StructLayout:
         active=1,
         owned=1,
     )
-
-
-def passes_member(config: Config) -> wiring.Member:
-    """The pipeline as an output: `passes[stage]` is the pass in that stage."""
-    return Out(pass_layout(config)).array(WRITTEN + 1)
 
 
 def stored_word(config: Config, now: Any) -> tuple[Value, Value]:

@@ -9,7 +9,8 @@ from amaranth.utils import ceil_log2, exact_log2
 
 from polarharq.hdl.compiler.layouts import struct
 from polarharq.hdl.compiler.stages import CURSOR, FETCH, ISSUE, TURN, TURNS
-from polarharq.hdl.engine.passes import engine_tickets, pass_layout, passes_member, start_layout
+from polarharq.hdl.engine.passes import engine_tickets, pass_layout, start_layout
+from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.pipeline import Line, Ram, copy_fields, register, wire
 from polarharq.hdl.tables import Tables
 
@@ -25,14 +26,14 @@ class Scheduler(wiring.Component):
     stalls. `done` belongs to stage `DONE`.
     """
 
-    def __init__(self, tables: Tables) -> None:
+    def __init__(self, tables: Tables, passes: Convoy) -> None:
+        self.passes = passes
         self._tables, config = tables, tables.config
         self._cursor = struct(**start_layout(config).members, index=pass_layout(config)["index"].shape)
         super().__init__(
             {
                 "loaded": In(1),
                 "start": In(start_layout(config)),
-                "passes": passes_member(config),
                 "done": Out(1),
             }
         )
@@ -57,28 +58,29 @@ class Scheduler(wiring.Component):
 
         # FETCH to ISSUE. The first register can sit in the block RAM, far from the instruction's users.
         fetched = self._tables.read(m, "decode", cursor[FETCH].code, cursor[FETCH].row)
-        instruction, issued = Line(m, fetched, "instruction", FETCH + 1)[ISSUE], Signal(pass_layout(config))
+        instruction, issued = Line(m, fetched, "instruction", FETCH + 1)[ISSUE], self.passes.entry
         m.d.comb += [*copy_fields(issued, cursor[ISSUE]), issued.instruction.eq(instruction)]
         self._decide(m, instruction, active[ISSUE], issued.decision)
-        line = Line(m, issued, "issued", ISSUE)
-        for stage, port in enumerate(self.passes):
-            m.d.comb += [port.eq(line[stage]), port.slot.eq(slot[stage])]
-            m.d.comb += [port.active.eq(active[stage]), port.owned.eq(owned[stage])]
+        m.d.comb += [
+            issued.slot.eq(slot[ISSUE]),
+            issued.active.eq(active[ISSUE]),
+            issued.owned.eq(owned[ISSUE]),
+        ]
 
         # DONE and SAVE: remember where the frame stands.
         wide = exact_log2(config.lanes)
         finals = Array(Const((1 << max(0, height - wide)) - 1, len(issued.index)) for height in range(16))
         m.d.comb += self.done.eq(register(m, issued.index == finals[instruction.height], "done"))
-        following = Signal(self._cursor, reset_less=True)
+        following, now, saving = Signal(self._cursor, reset_less=True), self.passes[DONE], self.passes[SAVE]
         m.d.sync += [
             following.eq(cursor[DONE]),
-            following.row.eq(cursor[DONE].row + Mux(line[DONE].decision.fused, 2, self.done)),
+            following.row.eq(cursor[DONE].row + Mux(now.decision.fused, 2, self.done)),
             following.index.eq(Mux(self.done, 0, cursor[DONE].index + 1)),
         ]
-        cursors.write(m, slot[SAVE], following, active[SAVE])
-        ended = register(m, line[DONE].instruction.end & self.done, "ended")
-        with m.If(active[SAVE]):
-            m.d.sync += running.bit_select(slot[SAVE], 1).eq(~ended)
+        cursors.write(m, saving.slot, following, saving.active)
+        ended = register(m, now.instruction.end & self.done, "ended")
+        with m.If(saving.active):
+            m.d.sync += running.bit_select(saving.slot, 1).eq(~ended)
         return m
 
     def _queue(self, m: Module, free: Value) -> tuple[Value, Value]:

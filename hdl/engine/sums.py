@@ -16,7 +16,7 @@ from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.stages import COMPUTE, DECIDED, TURNS
-from polarharq.hdl.engine.passes import passes_member
+from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.pipeline import Line, Ram, register
 
 TERMS = COMPUTE - 1  # the stored codewords are XORed together
@@ -31,11 +31,11 @@ class PartialSums(wiring.Component):
     cycle later.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, passes: Convoy) -> None:
+        self.passes = passes
         self._config = config
         super().__init__(
             {
-                "passes": passes_member(config).flip(),
                 "codeword": In(config.leaf),
                 "sums": Out(config.lanes),
                 "kept": Out(config.lanes),

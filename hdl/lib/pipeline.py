@@ -62,11 +62,6 @@ def copy_fields(target: Any, source: Any) -> list[Any]:
     ]
 
 
-def follow(passes: Any, *parts: Any) -> list[Any]:
-    """Return the statements that show every stage of a pipeline to some parts, on their `passes`."""
-    return [port.eq(now) for part in parts for port, now in zip(part.passes, passes, strict=True)]
-
-
 class Line:
     """A value that exists in one stage of a pipeline; `line[stage]` is its copy in a later one.
 

@@ -33,12 +33,13 @@ from polarharq.hdl.compiler.list_stages import (
     STORE,
 )
 from polarharq.hdl.compiler.stages import RAM
+from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.crossbar import pick
 from polarharq.hdl.lib.pipeline import Line, Ram, any_of, one_hot, register
 from polarharq.hdl.lib.transform import butterflies
 from polarharq.hdl.lists.costs import RECORD
 from polarharq.hdl.lists.lineage import holders_layout
-from polarharq.hdl.lists.passes import computes_words, passes_member, recodes, slot_layout, state_layout
+from polarharq.hdl.lists.passes import computes_words, recodes, slot_layout, state_layout
 from polarharq.model.settings import LIST_LEAF
 
 
@@ -49,12 +50,12 @@ class Bits(wiring.Component):
     `word` is the word of results at `address`, which is its slot and then its number, `RAM` cycles later.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, passes: Convoy) -> None:
+        self.passes = passes
         self._config, width = config, config.leaf
         self._depth = config.limits.length // width << slot_layout(config).size
         super().__init__(
             {
-                "passes": passes_member(config).flip(),
                 "siblings": In(holders_layout(config)["sibling"].shape),
                 "recalled": In(range(config.paths)),
                 "record": In(RECORD),

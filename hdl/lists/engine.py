@@ -11,12 +11,13 @@ from polarharq.hdl.compiler.list_schedule import FORKS, Kind
 from polarharq.hdl.compiler.list_stages import ANCESTOR, KNOWN, LEAF, OFFER, PRICED
 from polarharq.hdl.compiler.stages import RAM
 from polarharq.hdl.engine.lanes import frame_signature
-from polarharq.hdl.lib.pipeline import Line, Ram, follow, register
+from polarharq.hdl.lib.convoy import Convoy
+from polarharq.hdl.lib.pipeline import Line, Ram, register
 from polarharq.hdl.lists.bits import Bits
 from polarharq.hdl.lists.costs import Costs, paid
 from polarharq.hdl.lists.forks import Forks
 from polarharq.hdl.lists.lineage import Lineage, word_request
-from polarharq.hdl.lists.passes import groups, slot_layout
+from polarharq.hdl.lists.passes import groups, pass_layout, slot_layout
 from polarharq.hdl.lists.scheduler import Scheduler, ranked_layout, start_layout
 from polarharq.hdl.lists.tree import Tree
 from polarharq.hdl.tables import Tables
@@ -47,18 +48,18 @@ class ListEngine(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         config = self._tables.config
-        m.submodules.scheduler = scheduler = Scheduler(self._tables)
-        m.submodules.lineage = lineage = Lineage(config)
-        m.submodules.tree = tree = Tree(config)
-        m.submodules.bits = bits = Bits(config)
+        passes = Convoy(pass_layout(config), control=("active",))
+        m.submodules.scheduler = scheduler = Scheduler(self._tables, passes)
+        m.submodules.lineage = lineage = Lineage(config, passes)
+        m.submodules.tree = tree = Tree(config, passes)
+        m.submodules.bits = bits = Bits(config, passes)
         m.submodules.costs = costs = Costs(config)
         m.submodules.forks = forks = Forks(config)
         wiring.connect(m, wiring.flipped(self.frame), tree.frame)
         wiring.connect(m, wiring.flipped(self.start), scheduler.start)
         wiring.connect(m, wiring.flipped(self.ranked), scheduler.ranked)
         wiring.connect(m, forks.survivor, scheduler.survivor)
-        passes, asked = scheduler.passes, Line(m, self.request, "asked")[ANCESTOR]
-        m.d.comb += follow(passes, lineage, tree, bits)
+        asked = Line(m, self.request, "asked")[ANCESTOR]
         m.d.comb += [
             scheduler.abandon.eq(self.abandon),
             self.used.eq(scheduler.used),
@@ -80,9 +81,10 @@ class ListEngine(wiring.Component):
         for lane, known in enumerate(Line(m, bits.known, "known", KNOWN)[LEAF]):
             m.d.comb += costs.llrs[lane].sign.eq(tree.llrs[lane].sign ^ known)
         self._offer(m, passes, costs, forks)
+        passes.place(m)
         return m
 
-    def _offer(self, m: Module, passes: Any, costs: Costs, forks: Forks) -> None:
+    def _offer(self, m: Module, passes: Convoy, costs: Costs, forks: Forks) -> None:
         """Keep each slot's path metric, add the cost of its node, and offer a path that is to be sorted."""
         config, offer = self._tables.config, forks.offer
         shape, slots = struct(metric=len(costs.cost), dead=1), 1 << slot_layout(config).size

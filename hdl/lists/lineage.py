@@ -16,11 +16,11 @@ from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import segment_of, struct, table_layouts
 from polarharq.hdl.compiler.list_stages import ISSUE, READ, RECALL, STATE
 from polarharq.hdl.compiler.stages import RAM
+from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.crossbar import choose
 from polarharq.hdl.lib.pipeline import Line, Ram, any_of, register
 from polarharq.hdl.lists.passes import (
     computes_words,
-    passes_member,
     recodes,
     slot_layout,
     state_layout,
@@ -47,11 +47,11 @@ class Lineage(wiring.Component):
     that holds the word of a `request` is its `ancestor`, `ANCESTOR` cycles later.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, passes: Convoy) -> None:
+        self.passes = passes
         self._config, paths = config, range(config.paths)
         super().__init__(
             {
-                "passes": passes_member(config).flip(),
                 "holders": Out(holders_layout(config)),
                 "recalled": Out(paths),
                 "request": In(word_request(config)),

@@ -10,7 +10,6 @@ from amaranth.utils import exact_log2
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import struct, table_layouts
 from polarharq.hdl.compiler.list_schedule import MOST_FORKS
-from polarharq.hdl.compiler.list_stages import OFFER
 
 
 def groups(config: Config) -> int:
@@ -70,11 +69,6 @@ def pass_layout(config: Config) -> data.StructLayout:
         last_word=1,
         active=1,
     )
-
-
-def passes_member(config: Config) -> wiring.Member:
-    """The pipeline as an output: `passes[stage]` is the pass in that stage."""
-    return Out(pass_layout(config)).array(OFFER + 1)
 
 
 def survivor_signature(config: Config) -> wiring.Signature:

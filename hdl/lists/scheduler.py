@@ -14,11 +14,11 @@ from amaranth.utils import exact_log2
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import job_layout, struct
 from polarharq.hdl.compiler.list_stages import CURSOR, FETCHED, ISSUE, SAVE, SPACING, WAKE
+from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.pipeline import Line, Ram, copy_fields, one_hot, register
 from polarharq.hdl.lists.passes import (
     groups,
     pass_layout,
-    passes_member,
     previous_layout,
     slot_layout,
     survivor_signature,
@@ -44,7 +44,8 @@ class Scheduler(wiring.Component):
     keep their distance in the forks. While `abandon` is high, the list in group 0 ends as soon as it wakes.
     """
 
-    def __init__(self, tables: Tables) -> None:
+    def __init__(self, tables: Tables, passes: Convoy) -> None:
+        self.passes = passes
         self._tables, config = tables, tables.config
         self._groups = groups(config)
         start = start_layout(config).members
@@ -60,7 +61,6 @@ class Scheduler(wiring.Component):
                 "abandon": In(1),
                 "used": Out(self._groups),
                 "last_path": Out(range(config.paths)),
-                "passes": passes_member(config),
                 "survivor": In(survivor_signature(config)),
             }
         )
@@ -122,7 +122,7 @@ class Scheduler(wiring.Component):
     def _issue(self, m: Module, instruction: Any, group: Any, cursor: Any, fetched: Any, taken: Any) -> None:
         """Count a burst's passes in stage TURN, and give each its survivor on the way to ISSUE."""
         config = self._tables.config
-        now, issued = Signal(pass_layout(config), reset_less=True), Signal(pass_layout(config))
+        now, issued = Signal(pass_layout(config), reset_less=True), self.passes.entry
         slot, word = now.home.slot, exact_log2(config.leaf)
         active, single = Signal(), Signal(reset_less=True)
         paths_left, words_left = (
@@ -170,10 +170,8 @@ class Scheduler(wiring.Component):
             issued.first.eq(register(m, slot.path == 0, "first")),
             issued.final.eq(register(m, final, "final")),
             issued.last_word.eq(register(m, last_word, "last_word")),
+            issued.active.eq(register(m, active, "issues", control=True)),
         ]
-        line, actives = Line(m, issued, "pass", ISSUE), Line(m, active, "active", ISSUE - 1, control=True)
-        for stage, port in enumerate(self.passes):
-            m.d.comb += [port.eq(line[stage]), port.active.eq(actives[stage])]
 
     def _wake(self, m: Module, awake: Signal, ended: Signal) -> None:
         """Wake a list so early that its next instruction follows as closely as it may."""

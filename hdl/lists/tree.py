@@ -15,8 +15,9 @@ from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.list_stages import CHILD, COMPUTE, ISSUE, LEAF, PARENT, READ
 from polarharq.hdl.engine.arithmetic import Kernel, llr_layout
 from polarharq.hdl.engine.lanes import children, frame_llrs, frame_signature, parent_llrs
+from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.pipeline import Line, Ram, register
-from polarharq.hdl.lists.passes import computes_words, passes_member, recodes, slot_layout, stored_heights
+from polarharq.hdl.lists.passes import computes_words, recodes, slot_layout, stored_heights
 
 
 class Tree(wiring.Component):
@@ -26,12 +27,12 @@ class Tree(wiring.Component):
     lanes. `decided` (COMPUTE) is the codeword of the leaf's word, with 0 for the inputs from the leaf on.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, passes: Convoy) -> None:
+        self.passes = passes
         self._config, self._llr = config, llr_layout(config.llr.internal_bits)
         super().__init__(
             {
                 "frame": In(frame_signature(config)),
-                "passes": passes_member(config).flip(),
                 "parent": In(range(config.paths)),
                 "sums": In(config.leaf),
                 "decided": In(config.leaf),
