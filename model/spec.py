@@ -27,7 +27,14 @@ BUILT_IN: dict[str, dict[str, Any]] = {
     "table1-list": {"code": {"k": 192, "lengths": [256, 128, 195]}, "core": {"list": 8}},
     "table1-link": {
         "code": {"k": 192, "lengths": [256, 128, 195], "scheme": "extension"},
-        "core": {"list": 8, "engines": 2, "processes": 16, "skip_hopeless": True, "overtake": True},
+        "core": {
+            "list": 8,
+            "engines": 2,
+            "processes": 16,
+            "skip_hopeless": True,
+            "overtake": True,
+            "max_steps": 256,
+        },
     },
     "nr1024": {
         "code": {"k": 512, "lengths": [1024], "crc": "none", "construction": "nr"},

@@ -84,20 +84,23 @@ def _with_room(config: Config, own: Program) -> Limits:
         segments=needs.segments or widened,
         systematic=systematic,
     )
-    tables: dict[str, Any] = {
-        name: _rows(config, name, len(rows), length) for name, rows in own.tables.items() if name != "rounds"
-    }
+    wanted = {name: len(rows) * 5 // 4 for name, rows in own.tables.items() if name != "rounds"}
+    if (
+        config.has_list
+    ):  # Release 0.2 kept both programs in one table. This holds the codes that fitted there.
+        wanted |= dict.fromkeys(["decode", "list"], 2 * max(needs.decode, needs.list))
+    tables: dict[str, Any] = {name: _rows(config, name, needs, rows, length) for name, rows in wanted.items()}
     return replace(limits, **tables)
 
 
-def _rows(config: Config, table: str, own: int, length: int) -> int:
-    """Return the rows that each code gets in a table, of which the spec's code fills `own`."""
+def _rows(config: Config, table: str, needs: Limits, wanted: int, length: int) -> int:
+    """Return the rows that each code gets in a table, where the spec's code would like `wanted`."""
     transmits = config.top.transmits
     for_5g: int = getattr(_NR_TRANSMITTER if transmits else _NR_RECEIVER, table)
     if table == "send" and not transmits and config.lanes == 4:
         for_5g *= 2
     if config.core.max_steps:
         return config.core.max_steps
-    if config.core.family == "nr" and own <= for_5g:
+    if config.core.family == "nr" and getattr(needs, table) <= for_5g:
         return for_5g
-    return covering_length(max(own * 5 // 4, length // 4, 64))
+    return covering_length(max(wanted, length // 4, 64))
