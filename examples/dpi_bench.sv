@@ -53,7 +53,8 @@ module dpi_bench;
     for (int first = 0; first < count; first += 8) begin
       do @(negedge clk); while (!m_valid);
       for (int i = 0; i < 8 && first + i < count; i++)
-        if (m_data[i] !== payload[first+i][0]) $fatal(1, "block %0d: payload bit %0d differs", block, first + i);
+        if (m_data[i] !== payload[first+i][0])
+          $fatal(1, "block %0d: payload bit %0d differs", block, first + i);
     end
     if (!m_last || m_user !== user) $fatal(1, "block %0d: tuser is %h, not %h", block, m_user, user);
   endtask
