@@ -52,12 +52,15 @@ def fast_decoder(spec: Spec, name: str) -> Callable[[NDArray], Decoded]:
     def decode(llrs: NDArray) -> Decoded:
         round = code.round_of(llrs.shape[1])
         # Single precision would round the limit, and so break ties with it otherwise than the model does.
-        least = np.float64 if np.abs(llrs).max(initial=0) >= np.float32(LLR_LIMIT) else np.float32
+        largest = max(float(llrs.max(initial=0)), -float(llrs.min(initial=0)))
+        least = np.float64 if largest >= float(np.float32(LLR_LIMIT)) else np.float32
         batch = np.zeros((llrs.shape[1], codec.frames), np.result_type(llrs.dtype, least))
         message, ack = np.zeros((len(llrs), code.k), np.uint8), np.zeros(len(llrs), bool)
         for start in range(0, len(llrs), codec.frames):
             count = min(codec.frames, len(llrs) - start)
-            batch[:, :count] = llrs[start : start + count].T
+            for first in range(0, count, 8):  # a few frames at a time, or their rows evict each other
+                some = llrs[start : start + count][first : first + 8]
+                batch[:, first : first + len(some)] = some.T
             bits, acks = decoder(batch.clip(-LLR_LIMIT, LLR_LIMIT), round)
             message[start : start + count, codec.order[: len(bits)]] = bits[:, :count].T
             ack[start : start + count] = acks[:count]
