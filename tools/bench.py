@@ -94,10 +94,8 @@ def c_speed(spec: Spec, esn0_db: float, compilers: list[str], folder: Path) -> l
     expected, kernel = decode_fast(spec, llrs, name), make_decoder(name, spec, Codec(code, batch))
     batches = [part.T.copy() for part in np.split(llrs, C_BATCHES)]
     works = [lambda: [kernel(part, code.rounds) for part in batches]]
-    integers, payloads = (
-        spec.llr.quantize(llrs),
-        np.zeros((len(compilers), *expected.payload.shape), np.uint8),
-    )
+    integers = spec.llr.quantize(llrs)
+    payloads = np.zeros((len(compilers), *expected.payload.shape), np.uint8)
     for compiler, decoded in zip(compilers, payloads, strict=True):
         library = c_library(spec, folder, compiler, "-O3", "-march=native")
         workspace = ctypes.create_string_buffer(library.polarharq_workspace_size())
@@ -150,17 +148,13 @@ def c_codec(folder: Path) -> None:
         return
     lines = [["table1", "sender", *map(str, cortex_m4_size(table1, "polarharq_encode", folder)), "", ""]]
     for spec in table1, table1_list:
-        library = c_library(
-            spec, folder, "gcc"
-        )  # the structs hold no pointer, so the host's sizes are the same
+        # The structs hold no pointer, so their sizes on this machine are the same.
+        library = c_library(spec, folder, "gcc")
         sizes = library.polarharq_workspace_size(), library.polarharq_process_size()
         sizes = *cortex_m4_size(spec, "polarharq_receive", folder), *sizes
         lines.append([spec.name, "receiver", *map(str, sizes)])
-    print(
-        format_table(
-            [("Cortex-M4, bytes", ["spec", "end", "flash", "stack", "workspace", "a process"])], lines
-        )
-    )
+    headings = ["spec", "end", "flash", "stack", "workspace", "a process"]
+    print(format_table([("Cortex-M4, bytes", headings)], lines))
 
 
 def peak_megabytes() -> str:

@@ -59,7 +59,9 @@ def test_the_gnu_radio_link_has_the_simulators_throughput(tmp_path):
     if shell(["/usr/bin/python3 -c 'from gnuradio import pdu'"], tmp_path).returncode:
         pytest.skip("needs GNU Radio")
     done = shell(commands("gnuradio_link.py"), tmp_path)
-    assert done.returncode == 0 and "500 of 500 packets delivered intact" in done.stdout, done.stdout
+    assert done.returncode == 0, done.stdout
+    # Nine tries at a 16-bit CRC give a false ACK about once in 4,000 failed blocks.
+    assert int(re.search(r"(\d+) of 500 packets delivered intact", done.stdout)[1]) >= 498
     simulated = simulate(
         load_spec("table1-link"), esn0=-1, decoders="fixed-list:8", max_frames=2000, errors=2000, workers=1
     )
