@@ -93,7 +93,7 @@ def _with_preset(verilog: str) -> str:
     start = verilog.index("reg [31:0] blocks")
     stop, counters = (
         verilog.index("endmodule", start),
-        r"(\n *\\?(?:blocks|results|flags|faults|listed)(?:\$\d+)? +<=)",
+        r"(\n *\\?(?:blocks|results|flags|faults|listed|skipped)(?:\$\d+)? +<=)",
     )
     control = re.sub(counters, r"\1 preset && rst ? ~32'd0 :", verilog[start:stop])
     return f"{verilog[:start]}wire preset;\n  {control}{verilog[stop:]}"

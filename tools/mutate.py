@@ -1,4 +1,4 @@
-"""Seed faults in the netlists of three small cores, and see that the checks find them.
+"""Seed faults in the netlists of four small cores, and see that the checks find them.
 
 A fault that no check finds is a survivor, unless ABC proves that it changes nothing.
 """
@@ -43,7 +43,7 @@ SMALL = {
     "llr": {"channel_bits": 4, "internal_bits": 5, "fraction_bits": 0},
     "core": {"lanes": 4, "slots": 2, "processes": 3, "codes": 3, "max_length": 128, "max_steps": 64},
 }
-LISTED = {  # three lists at once, and a format in which their metrics saturate
+LISTED = {  # a format in which the metrics saturate
     "code": {"k": 30, "lengths": [64, 27, 16], "crc": "crc6"},
     "llr": {"channel_bits": 8, "internal_bits": 8, "fraction_bits": 0},
     "core": {
@@ -56,10 +56,26 @@ LISTED = {  # three lists at once, and a format in which their metrics saturate
         "max_steps": 256,
     },
 }
+LINK = LISTED | {
+    "llr": {},
+    "core": {
+        "lanes": 16,
+        "slots": 2,
+        "list": 2,
+        "engines": 2,
+        "processes": 5,
+        "codes": 2,
+        "max_length": 128,
+        "max_steps": 256,
+        "overtake": True,
+        "skip_hopeless": True,
+    },
+}
 CORES = {
     "tx": Core(SMALL, "tx", 5000, 100),
     "rx": Core(SMALL, "rx", 5000, 100),
     "list": Core(LISTED, "rx", 2000, 40),
+    "link": Core(LINK, "rx", 2000, 40),
 }
 EQUIVALENT, HARMLESS, SURVIVED = "proven equivalent", "proven equivalent on compiled tables", "SURVIVED"
 

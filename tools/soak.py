@@ -59,6 +59,12 @@ SPECS: dict[str, dict[str, Any]] = {
         "llr": _LOUD,
         "core": _SMALL | {"lanes": 16, "slots": 1, "list": 32},
     },
+    "link": {
+        "code": {"k": 30, "lengths": [64, 27, 16], "crc": "crc11", "scheme": "extension"},
+        "core": _SMALL
+        | {"lanes": 16, "slots": 2, "list": 4, "engines": 3, "processes": 5}
+        | {"overtake": True, "skip_hopeless": True, "quality": True},
+    },
     "any": {
         "code": {"k": 30, "lengths": [64, 27], "crc": "crc11"},
         "llr": _LOUD,
@@ -67,6 +73,8 @@ SPECS: dict[str, dict[str, Any]] = {
 }
 MIX = {  # spec, core: its blocks
     ("table1-list", "rx"): 5_000,
+    ("table1-link", "rx"): 5_000,
+    ("link", "rx"): 10_000,
     ("any", "rx"): 10_000,
     ("list32", "rx"): 5_000,
     ("list2", "rx"): 5_000,

@@ -19,19 +19,16 @@ from polarharq.boards.identity import Identity
 from polarharq.boards.protocol import BURST_WORDS, WRITE, Endpoint
 from polarharq.boards.tester_map import SETUP, Counter, Register
 from polarharq.hdl import code_image
-from polarharq.hdl.compiler.image import signature
-from polarharq.hdl.compiler.sizing import configure
 from polarharq.hdl.core.registers import REGISTERS, LoadError
 from polarharq.hdl.lib.ports import USER
 from polarharq.model import CheckError, Code, InputError, Spec
 from polarharq.model.harq import Fault, beats
 from polarharq.model.hopeless import threshold_of
 from polarharq.model.polar import Bits
-from polarharq.model.settings import Top
 from polarharq.model.spec import as_spec, stated_core
 
 _LOADED_CODE = 1
-_OLD_LIST = 1  # VERSION.minor of release 0.2.0's receivers with a list
+_OLD_LIST = 1  # VERSION.minor of release 0.2.0's receivers with a list, whose images have another signature
 # No packet takes this long, so a run that finishes none in so many cycles has stopped.
 _STALL_CYCLES = 1 << 25
 
@@ -196,10 +193,8 @@ class Connection:
     def _takes_old_images(self) -> bool:
         if self.identity.core.list == 1 or not self._has_registers:
             return False
-        addresses = [REGISTERS["VERSION"].address, REGISTERS["SIGNATURE"].address]
-        version, signed = self._read(Endpoint.RECEIVER_REGISTERS, addresses)
-        minor = REGISTERS["VERSION"].unpack(version)["minor"]
-        return minor == _OLD_LIST and signed != signature(configure(self._built_for, Top.RX))
+        (version,) = self._read(Endpoint.RECEIVER_REGISTERS, [REGISTERS["VERSION"].address])
+        return REGISTERS["VERSION"].unpack(version)["minor"] == _OLD_LIST
 
     def _on_board(self, spec: Spec) -> Spec:
         for name, value in asdict(self.identity.llr).items():
@@ -218,7 +213,9 @@ class Connection:
                     f"{self.session.name}: the bitstream has {key} = {json.dumps(built)}, "
                     f"but {spec.name} has {json.dumps(value)}: build it again"
                 )
-        return replace(spec, core=replace(core, **wanted, overtake=core.overtake and wanted["list"] > 1))
+        if wanted["list"] == 1 < core.list:  # These two belong to the list.
+            wanted |= {"engines": 1, "overtake": False}
+        return replace(spec, core=replace(core, **wanted))
 
     def _use(self, spec: Spec) -> None:
         if spec.core.list != self.spec.core.list:

@@ -14,7 +14,7 @@ from polarharq.hdl.compiler.layouts import (
 from polarharq.hdl.compiler.program import compile_code
 from polarharq.hdl.compiler.sizing import ROOM, configure
 from polarharq.hdl.core.registers import REGISTERS, LoadError, constants, registers_of
-from polarharq.hdl.delivery.description import TITLES, bit_ranges, describe_code, overtakes, packing, settings
+from polarharq.hdl.delivery.description import TITLES, bit_ranges, describe_code, packing, settings
 from polarharq.hdl.delivery.export import Export
 from polarharq.hdl.delivery.memories import LARGEST_ECP5, memories
 from polarharq.model.files.tabulate import markdown_table
@@ -110,7 +110,7 @@ def _timing(config: Config) -> str:
     if harq and needed > config.processes:
         text += f"\n\nThis core has processes = {config.processes}. " + (
             "They limit its rate, since each has one block inside at a time."
-            if overtakes(config)
+            if config.overtakes
             else "It reaches the full rate only if a process sends on without waiting for its answer."
         )
     if config.has_list:

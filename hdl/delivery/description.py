@@ -26,11 +26,6 @@ _BLOCKS = {
 }
 
 
-def overtakes(config: Config | Plan) -> bool:
-    """Return whether the core's answers may leave out of order."""
-    return config.top == Top.RX and config.spec.core.overtake
-
-
 def bit_ranges(layout: data.Layout) -> dict[str, str]:
     """Return each field's place as Verilog writes it: `[7:4]`, or `[12]`."""
     return {
@@ -108,14 +103,14 @@ def packing(config: Config | Plan, widths: Widths) -> list[str]:
         lines.append(
             "s_axis_tid is the RNTI of a DCI block, read on its first beat; 0 stands for the code's own."
         )
-    if config.spec.core.skip_hopeless and top != Top.TX:
+    if isinstance(config, Config) and config.skips:
         verdict = "a NACK" if top == Top.RX else "no list"
         lines.append(
             f"A packet whose LLRs hold under {THRESHOLD}/{BIT} of a bit for each message bit is hopeless: "
             f"it gets SC's bits and {verdict}. So the LLRs must have their true scale."
         )
     order = "Answers leave in order."
-    if overtakes(config):
+    if isinstance(config, Config) and config.overtakes:
         order = (
             "Answers leave whole, in any order between processes. A process has one block inside at a time: "
             "its next one waits at s_axis until the answer has left."

@@ -14,7 +14,7 @@ from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.image import code_image
 from polarharq.hdl.delivery.c_header import Images, header_parts
 from polarharq.hdl.delivery.datasheet import datasheet_parts
-from polarharq.hdl.delivery.description import TITLES, overtakes
+from polarharq.hdl.delivery.description import TITLES
 from polarharq.hdl.delivery.export import Export, export
 from polarharq.hdl.delivery.memories import warn_if_oversized
 from polarharq.hdl.delivery.vectors import vectors
@@ -112,7 +112,8 @@ def _players(cores: Mapping[str, Export], prefix: str) -> dict[str, str]:
             lines.append(f"  assign done[{number}] = 1;  // this delivery has no {TITLES[top]}")
             continue
         widths = ", ".join(f".{name}({cores[top].widths[port]})" for name, port in ports.items())
-        widths += ", .OVERTAKE(1)" * overtakes(cores[top].config)
+        if isinstance(config := cores[top].config, Config) and config.overtakes:
+            widths += ", .OVERTAKE(1)"
         lines.append(f'  polarharq_tb_core #(.CORE({number}), .VECTORS("bench/{top}.vec"), {widths})')
         lines.append(f"      {top} (.done(done[{number}]));")
     parts = {f"{top}_others": "" for top in TITLES}

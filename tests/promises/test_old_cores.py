@@ -115,11 +115,9 @@ def test_the_small_cores_images_have_fused_leaves_which_the_first_release_lacks(
 
 
 @pytest.mark.long
-def test_a_released_list_receiver_answers_rightly_or_says_foreign_and_keeps_its_code():
-    core, spec = old_core("0.2.0", LIST, "rx"), make_spec(LIST)
-    taken, refused = (run_images(core, spec, "rx", 8, error) for error in (LoadError.NONE, LoadError.FOREIGN))
-    (right,) = (verdict for verdict in (taken, refused) if not verdict.mismatches)
-    assert right.seen["ACK after the list"]
+def test_a_released_list_receiver_says_foreign_and_keeps_its_own_code():
+    verdict = run_images(old_core("0.2.0", LIST, "rx"), make_spec(LIST), "rx", 8, LoadError.FOREIGN)
+    assert verdict.mismatches == [] and verdict.seen["ACK after the list"]
 
 
 @pytest.mark.long

@@ -67,19 +67,23 @@ def test_every_board_has_settings_for_a_list(board):
 
 @pytest.mark.long
 def test_the_virtual_board_answers_and_counts_as_the_model(noisy):
-    built = spec_with(list=4)
+    built = spec_with(list=4, overtake=True, skip_hopeless=True)
     other = make_spec({"code": CODE | {"scheme": "extension"}, "core": {"list": 2}})
     cases = [
         (built, None, "fixed-list:4", "board-list:4"),
         (spec_with(list=1), None, "fixed", "board"),
+        (spec_with(skip_hopeless=False), None, "fixed-list:4", "board-list:4"),
         (other, built, "fixed-list:2", "board-list:2"),
         (replace(other, core=spec_with().core, core_keys=frozenset()), built, "fixed-list:4", "board-list:4"),
     ]
     with closing(VirtualPort(built, BOARDS["ulx3s-85f"])) as port:
         for spec, built_for, decoder, name in cases:
-            llrs = noisy(spec.code, 12, -6)[1]
+            llrs = noisy(spec.code, 12, -4)[1]
             with connect(port, spec, built_for=built_for) as board:
-                received, expected = board.decode(llrs), decode(spec.code, llrs, decoder)
+                received, expected = board.decode(llrs), decode(board.spec, llrs, decoder)
+                assert board.spec.core.skip_hopeless == (
+                    "skip_hopeless" not in spec.core_keys or spec is built
+                )
                 np.testing.assert_array_equal(received.payload, expected.payload)
                 np.testing.assert_array_equal(received.ack, expected.ack)
                 assert list(measure(board, -3, max_frames=100, check=True).decoders) == [name]

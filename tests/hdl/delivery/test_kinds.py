@@ -13,6 +13,7 @@ CODE = {"k": 20, "lengths": [32, 19], "crc": "crc6"}
 SMALL = {"lanes": 16, "slots": 1, "processes": 2, "codes": 2}
 KINDS = {
     "list": {"code": CODE, "core": SMALL | {"list": 2}},
+    "link": {"code": CODE, "core": SMALL | {"list": 2, "overtake": True, "skip_hopeless": True}},
     "nr": {"nr": {"channel": "dci", "a": 12, "e": 54}, "core": SMALL | {"lanes": 4, "loadable": False}},
     "wide": {
         "code": CODE,
@@ -70,7 +71,7 @@ def test_the_datasheets_cycles_are_those_measured(folder, spec, top):
 @pytest.mark.long
 @pytest.mark.icarus
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_kind_passes_its_bench_and_the_strict_tools(kind, tmp_path, elaborate, lint, succeed):
+def test_every_kind_passes_its_bench_and_the_strict_tools(kind, tmp_path, elaborate, lint, run, succeed):
     hdl.generate(make_spec(KINDS[kind]), tmp_path, prefix=kind)
     sources = sorted(tmp_path.rglob("*.v"))
     _, tops = elaborate(*sources)
@@ -80,4 +81,12 @@ def test_every_kind_passes_its_bench_and_the_strict_tools(kind, tmp_path, elabor
         assert done.returncode == 0 and "[-1:0]" not in path.read_text(), done.stdout
     succeed("iverilog", "-g2005", "-o", "bench.vvp", *sources, cwd=tmp_path)
     assert "PASS" in succeed("vvp", "bench.vvp", cwd=tmp_path)
-    assert ("| LIST |" in (tmp_path / f"{kind}_datasheet.md").read_text()) == (kind == "list")
+    datasheet = (tmp_path / f"{kind}_datasheet.md").read_text()
+    assert ("| LIST |" in datasheet) == (kind in ("list", "link"))
+    assert ("| THRESHOLD |" in datasheet) == ("in any order" in datasheet) == (kind == "link")
+
+    if kind == "link":  # Its vectors do make answers overtake, which a bench for a core in order must catch.
+        bench = tmp_path / "bench" / "link_tb.v"
+        bench.write_text(bench.read_text().replace(".OVERTAKE(1)", ".OVERTAKE(0)"))
+        succeed("iverilog", "-g2005", "-o", "bench.vvp", *sources, cwd=tmp_path)
+        assert "another beat came out" in run("vvp", "bench.vvp", cwd=tmp_path).stdout
