@@ -28,6 +28,8 @@ def vectors(core: Export, loads: Sequence[tuple[Code, Sequence[int]]]) -> str:
     """Return a core's vector file: HARQ packets, each fault, then each (code, image) loaded and used."""
     config = core.config
     script, code = _Script(core), config.spec.code
+    if isinstance(config, Config) and config.overtakes:
+        script.overtaking(code)
     script.packets(0, code)
     script.faults(code)
     if isinstance(config, Config) and config.top != Top.DECODER:
@@ -66,6 +68,12 @@ class _Script:
         if self.top != Top.DECODER:
             header = replace(header, new_data=False)
             self.block(header, self.values(code, header, payloads[process], group[process]))
+
+    def overtaking(self, code: Code) -> None:
+        """Loud noise needs the list, and a refused block of another process is answered meanwhile."""
+        signs = 1 - 2 * self.random.randint(0, 2, code.lengths[0], np.int8)
+        self.block(Header(new_data=True), self.config.spec.llr.channel_limit * signs)
+        self.block(Header(process=1, round=0), signs[:1])
 
     def faults(self, code: Code) -> None:
         """Every fault that this configuration can have, then a good block."""

@@ -215,7 +215,7 @@ class Traffic:
     def _close_calls(self, size: int) -> NDArray[np.int8]:
         """Return LLRs of zeros. Which weak ones a list flips, and in which order, decides the answer."""
         rng, limit = self._rng, self.spec.llr.channel_limit
-        least, spread = rng.integers(limit), self.random.choice([1, 2, 3, 1 + limit // 4])
+        least, spread = self.random.randrange(limit), self.random.choice([1, 2, 3, 1 + limit // 4])
         llrs = rng.integers(min(2 * least + spread, limit), limit + 1, size)
         weak = rng.permutation(size)[: self.random.randint(2, 7)]
         llrs[weak] = np.minimum(least + rng.integers(spread, size=len(weak)), limit)
