@@ -14,7 +14,7 @@ from polarharq.model.polar import Bits
 from polarharq.model.sc import LLR_LIMIT, Arithmetic, box_plus, decode_sc, min_sum
 from polarharq.model.sclist import decode_list
 from polarharq.model.settings import MAX_LIST_SIZE, CoreSettings, LlrFormat
-from polarharq.model.values import array, hint, refusal, whole
+from polarharq.model.values import frames, hint, refusal, whole
 
 _UNSTATED = LlrFormat()  # this very object, and no equal one, gives way to a spec's own format
 
@@ -73,7 +73,7 @@ def decode_quantized(
         "the threshold", threshold_of(code) if threshold is None else threshold, 0, MAX_THRESHOLD
     )
     code, llr = _code_and_format(code, llr)
-    values = _frames(llrs, "iu", "integers")
+    values = frames("LLRs", llrs, "iu", "integers")
     blocks = code.blocks(code.round_of(values.shape[1]))
     values = np.clip(values.astype(np.int64), -llr.channel_limit, llr.channel_limit).astype(np.int32)
     arithmetic = Arithmetic(min_sum, llr.channel_limit, llr.internal_limit, rate1_shortcut=True)
@@ -115,7 +115,7 @@ def list_size(decoder: str) -> int | None:
 
 def real_llrs(llrs: ArrayLike, before: int = 0) -> NDArray[np.float64]:
     """Return LLRs [frames, n] as finite floats. `before` frames precede them, for the message on a NaN."""
-    values = _frames(llrs, "fiu", "real numbers")
+    values = frames("LLRs", llrs, "fiu", "real numbers")
     if (wrong := np.isnan(values)).any():
         frame, place = np.argwhere(wrong)[0]
         raise InputError(f"frame {before + frame + 1}, LLR {place + 1} is NaN")
@@ -126,12 +126,3 @@ def _code_and_format(given: Code | HasCode, llr: LlrFormat) -> tuple[Code, LlrFo
     if not isinstance(llr, LlrFormat | None):
         raise refusal("llr", llr, "an LlrFormat, such as LlrFormat(5, 6, 1)")
     return code_of(given), getattr(given, "llr", _UNSTATED) if llr is _UNSTATED or llr is None else llr
-
-
-def _frames(llrs: ArrayLike, kinds: str, wanted: str) -> NDArray:
-    values = array("the LLRs", llrs)
-    if values.dtype.kind not in kinds:
-        raise InputError(f"the LLRs are of type {values.dtype}; they must be {wanted}")
-    if values.ndim != 2:
-        raise InputError(f"the LLRs have shape {values.shape}; it must be [frames, symbols]")
-    return values

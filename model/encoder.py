@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from polarharq.model.code import Code, HasCode, code_of
 from polarharq.model.errors import InputError
 from polarharq.model.polar import Bits
-from polarharq.model.values import array, refusal
+from polarharq.model.values import array, check_each
 
 
 def encode(code: Code | HasCode, payload: ArrayLike) -> Bits:
@@ -19,7 +19,5 @@ def encode(code: Code | HasCode, payload: ArrayLike) -> Bits:
 
 def checked_bits(values: NDArray, before: int = 0) -> Bits:
     """Return values [frames, n] as bits. `before` frames precede them, for the message that refuses one."""
-    if (wrong := (values != 0) & (values != 1)).any():
-        frame, place = np.argwhere(wrong)[0]
-        raise refusal(f"frame {before + frame + 1}, bit {place + 1}", values[frame, place], "0 or 1")
+    check_each("bit", values, (values == 0) | (values == 1), "0 or 1", before)
     return values.astype(np.uint8)

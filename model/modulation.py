@@ -15,7 +15,7 @@ from polarharq.model.code import NR_SCHEMES, Code, HasCode, code_of
 from polarharq.model.encoder import checked_bits
 from polarharq.model.errors import InputError
 from polarharq.model.polar import Indices
-from polarharq.model.values import array, choice
+from polarharq.model.values import check_each, choice, frames
 
 MODULATIONS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}  # bits a symbol
 DEMAPPERS = ("exact", "max-log")
@@ -85,7 +85,7 @@ class Modem:
 
     def modulate(self, coded: ArrayLike) -> NDArray[np.complex128]:
         """Return the symbols [frames, s_1+…+s_j], of mean energy 1, for coded bits [frames, n_1+…+n_j]."""
-        bits = checked_bits(_frames(coded, "coded bits"))
+        bits = checked_bits(frames("coded bits", coded, "biufc", "numbers"))
         symbols = sum(self.symbols[: self._code.round_of(bits.shape[1])])
         placed = np.zeros((len(bits), symbols * self.bits), np.int64)
         placed[:, self.places[: bits.shape[1]]] = bits
@@ -103,14 +103,9 @@ class Modem:
         `exact` sums over all points of the constellation, and `max-log` takes the nearest for each value.
         """
         add = np.logaddexp if choice("demapper", demapper, DEMAPPERS) == "exact" else np.maximum
-        received = _frames(samples, "samples")
-        if self.bits > 1 and received.dtype.kind != "c":
-            raise InputError(
-                f"the samples are of type {received.dtype}; {self.modulation} needs complex ones"
-            )
-        if (wrong := ~np.isfinite(received)).any():
-            frame, place = np.argwhere(wrong)[0]
-            raise InputError(f"frame {frame + 1}, sample {place + 1} is {received[frame, place]}")
+        kinds, rule = ("biufc", "numbers") if self.bits == 1 else ("c", f"complex for {self.modulation}")
+        received = frames("samples", samples, kinds, rule)
+        check_each("sample", received, np.isfinite(received), "finite")
         length = sum(self._code.lengths[: self.round_of(received.shape[1])])
         variance = _variance(n0, received.shape)[..., None, None]
         points, per_axis = amplitudes(self.bits), max(1, self.bits // 2)
@@ -122,15 +117,6 @@ class Modem:
             ones = np.arange(len(points)) >> per_axis - 1 - bit & 1 == 1
             llrs[:, :, bit] = add.reduce(likelihoods[..., ~ones], -1) - add.reduce(likelihoods[..., ones], -1)
         return llrs.reshape(len(received), received.shape[1] * self.bits)[:, self.places[:length]]
-
-
-def _frames(given: ArrayLike, name: str) -> NDArray:
-    values = array(f"the {name}", given)
-    if values.dtype.kind not in "biufc":
-        raise InputError(f"the {name} are of type {values.dtype}; they must be numbers")
-    if values.ndim != 2:
-        raise InputError(f"the {name} have shape {values.shape}; it must be [frames, {name}]")
-    return values
 
 
 def _variance(n0: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.float64]:

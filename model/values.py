@@ -64,6 +64,23 @@ def array(name: str, value: Any) -> np.ndarray:
         raise InputError(f"the rows of {name} differ in length") from None
 
 
+def frames(name: str, value: Any, kinds: str, rule: str) -> np.ndarray:
+    """Return an array [frames, n] whose type is of one of NumPy's `kinds`, which `rule` puts in words."""
+    values = array(f"the {name}", value)
+    if values.dtype.kind not in kinds:
+        raise InputError(f"the {name} are of type {values.dtype}; they must be {rule}")
+    if values.ndim != 2:
+        raise InputError(f"the {name} have shape {values.shape}; it must be [frames, {name}]")
+    return values
+
+
+def check_each(unit: str, values: np.ndarray, right: np.ndarray, rule: str, before: int = 0) -> None:
+    """Refuse the first of values [frames, n] that is not `right`. `before` frames precede them."""
+    if not right.all():
+        frame, place = np.argwhere(~right)[0]
+        raise refusal(f"frame {before + frame + 1}, {unit} {place + 1}", values[frame, place], rule)
+
+
 def real(name: str, value: Any, low: float, high: float) -> float:
     """Return a number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Real) or value < low or not value <= high:

@@ -14,9 +14,9 @@ from polarharq.model.errors import InputError
 from polarharq.model.files.forms import container_form
 from polarharq.model.files.notation.rows import content, counts_up, sniff
 from polarharq.model.files.notation.scripts import literals, uncommented
-from polarharq.model.files.sources import Grid, npy_grid
+from polarharq.model.files.sources import is_complex, npy_matrix
 from polarharq.model.files.text import read_text
-from polarharq.model.files.variables import pick, variable_grid
+from polarharq.model.files.variables import pick, variable_matrix
 from polarharq.model.polar import Indices
 
 MAX_POSITIONS = MAX_ROUNDS * MAX_LENGTH
@@ -56,13 +56,13 @@ def read_listings(
     """
     form = container_form(path)
     if form in ("mat", "npz"):
-        name, grid = variable_grid(path, form, variable, key)
-        return [_of_grid(grid)._replace(name=name)]
+        name, matrix = variable_matrix(path, form, variable, key)
+        return [_of_matrix(matrix)._replace(name=name)]
     text = "" if form == "npy" else uncommented(read_text(path, _MAX_BYTES))
     if not (arrays := literals(text)):
         if variable is not None:
             raise InputError(f"has no arrays by name; remove {key}")
-        return [_of_grid(npy_grid(path)) if form == "npy" else parse_listing(text)]
+        return [_of_matrix(npy_matrix(path)) if form == "npy" else parse_listing(text)]
     sizes = {name: array.size for name, array in arrays.items()}
     fitting = [] if variable else [name for name, size in sizes.items() if fits(size)]
     listings = []
@@ -108,12 +108,12 @@ def _check_ungrouped(rows: list[list[str]]) -> None:
             raise InputError(f"{grouped[0]!r} could be a decimal or thousands; save the numbers ungrouped")
 
 
-def _of_grid(grid: Grid) -> Listing:
-    if grid.complex:
+def _of_matrix(matrix: NDArray) -> Listing:
+    if is_complex(matrix):
         raise InputError("holds complex numbers; they must be real")
-    if not 0 < grid.size <= 2 * MAX_POSITIONS:
-        raise InputError(f"holds {grid.size} values; a code has 1 to {MAX_POSITIONS} positions")
-    values = np.concatenate(list(grid.pieces())).astype(np.float64)
+    if not 0 < matrix.size <= 2 * MAX_POSITIONS:
+        raise InputError(f"holds {matrix.size} values; a code has 1 to {MAX_POSITIONS} positions")
+    values = np.array(matrix, np.float64)
     if np.isnan(values).any():
         raise InputError(f"entry {np.argmax(np.isnan(values)) + 1} is NaN")
-    return Listing(values.reshape(-1, 2) if grid.columns == 2 and grid.rows > 2 else values)
+    return Listing(values if values.shape[1] == 2 and len(values) > 2 else values.ravel())

@@ -4,7 +4,6 @@ import logging
 import os
 import re
 from collections.abc import Collection
-from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 
@@ -16,13 +15,13 @@ from polarharq.model.decoder import real_llrs
 from polarharq.model.errors import InputError
 from polarharq.model.files.doubts import check_values
 from polarharq.model.files.forms import LLR_FORMS, detect_form, named_form
-from polarharq.model.files.frames import Frames, framed, open_grid
+from polarharq.model.files.frames import Frames, framed, open_matrix
 from polarharq.model.files.notation import digits
 from polarharq.model.files.notation.tables import is_source
 from polarharq.model.files.orders import bit_reversed_order
-from polarharq.model.files.sources import CUT_OFF, RAW_TYPES, Grid, Layout
+from polarharq.model.files.sources import CUT_OFF, RAW_TYPES, Layout, is_complex, row_batches, unpacked
 from polarharq.model.modulation import DEMAPPERS, MODULATIONS, Modem
-from polarharq.model.values import choice, located, real, refusal, whole
+from polarharq.model.values import check_each, choice, located, real, whole
 
 _DEMAPPED = 1 << 16  # samples at a time
 _log = logging.getLogger(__name__)
@@ -69,28 +68,36 @@ def read_llrs(
     demapper = choice("demapper", demapper, DEMAPPERS)
     layout = Layout(widths, variable, by_columns, drop_partial)
     with located(path):
-        grid = _open(path, format, layout, modem, bits)
+        form = detect_form(path, format, LLR_FORMS, variable)
+        matrix = _open(path, form, format, layout, modem, bits)
         verdict = "fits no round" if round is None else f"is not round {round}"
-        grid = framed(path, grid, layout, f"{modem.modulation} samples" if modem else "LLRs", verdict)
-        count, rest = divmod(grid.rows, whole("--combine", combine, 1, grid.rows))
+        matrix = framed(path, matrix, layout, f"{modem.modulation} samples" if modem else "LLRs", verdict)
+        count, rest = divmod(len(matrix), whole("--combine", combine, 1, len(matrix)))
         if rest and not drop_partial:
-            raise InputError(f"its {grid.rows} frames make no whole groups of {combine}{CUT_OFF}")
+            raise InputError(f"its {len(matrix)} frames make no whole groups of {combine}{CUT_OFF}")
     if rest:
         _log.info("%s: dropped the last %d frames, which are no whole group", path, rest)
-    grid = replace(grid, rows=count * combine)
-    offset = offset or (0 if bits else grid.midpoint)
-    width = sum(code.lengths[: (modem or code).round_of(grid.columns)])
+    matrix, part = matrix[: count * combine], matrix.dtype[0] if matrix.dtype.names else matrix.dtype
+    if form in ("cu8", "sigmf") and part.kind == "u" and not (offset or bits):
+        offset = (np.iinfo(part).max + 1) / 2
+    width = sum(code.lengths[: (modem or code).round_of(matrix.shape[1])])
     order = np.argsort(bit_reversed_order(code)[:width]) if bit_reversed else slice(None)
 
     def values(batch: NDArray, before: int) -> NDArray:
-        if modem and (wrong := ~np.isfinite(batch)).any():
-            raise _refusal(batch, wrong, before, "sample", "finite")
-        batch = batch.astype(np.complex128) if grid.complex else real_llrs(batch, before)
-        batch = _signed(batch, bits, before) if bits else batch
-        return batch - offset * (1 + 1j if grid.complex else 1) if offset else batch
+        if modem:
+            check_each("sample", batch, np.isfinite(batch), "finite", before)
+        if is_complex(batch):
+            return batch.astype(np.complex128) - offset * (1 + 1j)
+        batch = real_llrs(batch, before)
+        if bits:
+            half = 1 << bits - 1
+            fits = (batch == np.rint(batch)) & (batch >= -half) & (batch < 2 * half)
+            check_each("LLR", batch, fits, f"a word of {bits} bits", before)
+            batch = (batch + half) % (2 * half) - half
+        return batch - offset if offset else batch
 
     def convert(batch: NDArray, before: int) -> NDArray:
-        llrs = values(batch.reshape(-1, grid.columns), before * combine)
+        llrs = values(batch, before)
         llrs = llrs if scale == 1 else llrs * scale
         if modem:
             parts = np.array_split(llrs, min(len(llrs), 1 + llrs.size // _DEMAPPED))
@@ -98,42 +105,46 @@ def read_llrs(
         llrs = llrs if combine == 1 else llrs.reshape(-1, combine, width).sum(axis=1)
         return -llrs[:, order] if positive_is_one else llrs[:, order]
 
-    check_values(Frames(path, grid.rows, grid.columns, grid, values), code, modem, n0, scale)
-    return Frames(path, count, width, grid, convert)
+    check_values(Frames(path, len(matrix), matrix.shape[1], matrix, values), code, modem, n0, scale)
+    return Frames(path, count, width, matrix, convert)
 
 
-def _open(path: Path, format: str | None, layout: Layout, modem: Modem | None, bits: int | None) -> Grid:
-    form = detect_form(path, format, LLR_FORMS, layout.variable)
-    if form in ("text", "hex") and format is None:
+def _open(
+    path: Path, form: str, stated: str | None, layout: Layout, modem: Modem | None, bits: int | None
+) -> NDArray:
+    """Return a file's values, if they are of the kind that the options expect. `stated` is --format."""
+    if form in ("text", "hex") and stated is None:
         form = _text_form(path, form, layout.widths)
-    if form in RAW_TYPES and modem and named_form(path, format, LLR_FORMS) is None:
+    if form in RAW_TYPES and modem and named_form(path, stated, LLR_FORMS) is None:
         raise InputError(f"could be real or complex; give --format c{form} for I and Q, or --format {form}")
     if form == "bit strings":
-        grid = digits.digit_grid(path, 1)
+        matrix = digits.digit_matrix(path, 1)
     elif form in ("hex", *digits.DIGIT_BITS):
-        words = digits.word_grid(path, digits.DIGIT_BITS.get(form, 4))
-        _log.info("%s: took its words for two's complement of %d bits", path, bits or words.columns)
-        grid = digits.signed_words(words)
+        matrix, word = digits.signed_words(path, digits.DIGIT_BITS.get(form, 4))
+        _log.info("%s: took its words for two's complement of %d bits", path, bits or word)
     else:
-        grid = open_grid(path, form, layout, pairs=modem is not None)
-    if modem and not grid.complex and grid.columns == 2 and (modem.bits > 1 or 2 not in layout.widths):
+        matrix = open_matrix(path, form, layout, pairs=modem is not None)
+    if (
+        modem
+        and not is_complex(matrix)
+        and matrix.shape[1] == 2
+        and (modem.bits > 1 or 2 not in layout.widths)
+    ):
         _log.info("%s: took its two columns for I and Q", path)
-        pairs = grid.pieces
-        grid = Grid(grid.rows, 1, lambda: (p.astype(np.float64).view(complex) for p in pairs()), complex=True)
-    if grid.complex and not modem:
-        kind = next(grid.pieces(), np.zeros(0, complex)).dtype if form in ("npy", "npz", "mat") else form
+        matrix = unpacked(row_batches(matrix)).reshape(-1, 2).view(np.complex128)
+    if is_complex(matrix) and not modem:
         raise InputError(
-            f"holds complex samples ({kind}), which are no LLRs; to demap them, give --modulation "
-            f"({', '.join(MODULATIONS)}) and their Es/N0 in dB, --esn0"
+            f"holds complex samples ({form if matrix.dtype.names else matrix.dtype}), which are no LLRs; to "
+            f"demap them, give --modulation ({', '.join(MODULATIONS)}) and their Es/N0 in dB, --esn0"
         )
-    if modem and modem.bits > 1 and not grid.complex:
+    if modem and modem.bits > 1 and not is_complex(matrix):
         other = f"give --format c{form} if I and Q alternate, or " * (form in RAW_TYPES)
         raise InputError(
             f"holds real values, but {modem.modulation} is complex; {other}drop --modulation for LLRs"
         )
-    if grid.complex and bits:
+    if is_complex(matrix) and bits:
         raise InputError("holds complex samples, to which --word-bits does not apply")
-    return grid
+    return matrix
 
 
 def _text_form(path: Path, form: str, widths: Collection[int]) -> str:
@@ -157,15 +168,3 @@ def _text_form(path: Path, form: str, widths: Collection[int]) -> str:
         if (stated or padded) and not (form == "hex" and length <= 2):
             return "memb"
     return "memh" if stated or (len(lengths) == 1 and lettered and len(words) > 1) else "text"
-
-
-def _signed(values: NDArray, bits: int, before: int) -> NDArray:
-    half = 1 << bits - 1
-    if (wrong := (values != np.rint(values)) | (values < -half) | (values >= 2 * half)).any():
-        raise _refusal(values, wrong, before, "LLR", f"a word of {bits} bits")
-    return (values + half) % (2 * half) - half
-
-
-def _refusal(values: NDArray, wrong: NDArray, before: int, unit: str, rule: str) -> InputError:
-    frame, place = np.argwhere(wrong)[0]
-    return refusal(f"frame {before + frame + 1}, {unit} {place + 1}", values[frame, place], rule)

@@ -3,7 +3,6 @@
 import logging
 import os
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +12,18 @@ from polarharq.model.code import Code, HasCode, code_of
 from polarharq.model.encoder import checked_bits
 from polarharq.model.errors import InputError
 from polarharq.model.files.forms import PAYLOAD_FORMS, check_packed, detect_form
-from polarharq.model.files.frames import Frames, framed, open_grid
+from polarharq.model.files.frames import Frames, framed, open_matrix
 from polarharq.model.files.notation import digits
 from polarharq.model.files.notation.tables import is_source
-from polarharq.model.files.sources import CUT_OFF, Grid, Layout, raw_grid
+from polarharq.model.files.sources import Layout, is_complex, raw_matrix
 from polarharq.model.values import located
 
+_DIGIT_BITS = {
+    "bit strings": 1,
+    "hex": 4,
+    "bytes": 8,
+    **digits.DIGIT_BITS,
+}  # other forms write a number a bit
 _log = logging.getLogger(__name__)
 
 
@@ -48,14 +53,12 @@ def read_payloads(
                 f"{path}: took its {bits} bits from the left end of each 0x number, as from bytes; "
                 "if they are the number's value, give --format memh, and else --format hex"
             )
-        if form in ("bytes", "hex", "bit strings", *digits.DIGIT_BITS):
-            grid, stored = _digits(path, form, layout)
-        else:
-            grid, stored = open_grid(path, form, layout), bits
-        if grid.complex:
+        digit = _DIGIT_BITS.get(form, 1)
+        matrix, stored, start = _open(path, form, layout)
+        if is_complex(matrix):
             raise InputError("holds complex numbers; a payload is bits")
-        grid = framed(path, grid, replace(layout, widths=[stored]), "bits", "is not a payload")
-    start = stored - bits if form in digits.DIGIT_BITS and grid.first_row == "a word" else 0
+        unit = {1: "bits", 4: "hex digits", 8: "bytes"}[digit]
+        matrix = framed(path, matrix, layout._replace(widths=[stored]), unit, "is not a payload")
     remedies = {
         "hex": "; if the padding comes first, as in a Verilog word, give --format memh",
         "memh": "; if the padding comes last, give --format hex" * bool(start),
@@ -63,6 +66,8 @@ def read_payloads(
     side, remedy = "before" if start else "after", remedies.get(form, "")
 
     def convert(batch: NDArray, before: int) -> NDArray:
+        if digit > 1:
+            batch = np.unpackbits(batch[..., None], axis=-1)[..., -digit:].reshape(len(batch), -1)
         if (padding := batch[:, :start] if start else batch[:, bits:]).any():
             raise InputError(
                 f"frame {before + np.argwhere(padding)[0, 0] + 1} has a 1 in the padding "
@@ -70,37 +75,31 @@ def read_payloads(
             )
         return checked_bits(batch[:, start : start + bits], before)
 
-    return Frames(path, grid.rows, bits, grid, convert)
+    return Frames(path, len(matrix), bits, matrix, convert)
 
 
-def _digits(path: Path, form: str, layout: Layout) -> tuple[Grid, int]:
-    """Return the bits of a form that writes no numbers, and how many of them a frame takes, with padding."""
+def _open(path: Path, form: str, layout: Layout) -> tuple[NDArray, int, int]:
+    """Return a file's digits or numbers, how many of them a frame takes, and the bit that it starts at."""
     [bits] = layout.widths
+    if form not in _DIGIT_BITS:
+        return open_matrix(path, form, layout), bits, 0
     if form == "bit strings":
-        grid = digits.digit_grid(path, 1)
-        if layout.by_columns:
-            return grid.turned(), bits
-        return (Grid(grid.size, 1, grid.pieces) if grid.rows == 1 else grid), bits
+        matrix = digits.digit_matrix(path, 1)
+        return matrix.T if layout.by_columns or len(matrix) == 1 else matrix, bits, 0
     if layout.by_columns:
         raise InputError(f"the form {form} has no columns; drop --by-columns")
+    digit = _DIGIT_BITS[form]
     if form in digits.DIGIT_BITS:
-        grid = digits.word_grid(path, digits.DIGIT_BITS[form])
-        _log.info("%s: took it for Verilog words of %d bits, the highest first", path, grid.columns)
-        if grid.columns >= bits:
-            return replace(grid, first_row="a word"), grid.columns
-        return Grid(grid.size, 1, grid.pieces), bits + -bits % max(1, grid.columns)
-    if form == "hex":
-        grid = digits.digit_grid(path, 4)
+        matrix = digits.word_matrix(path, digit)
+        word = matrix.shape[1] * digit
+        _log.info("%s: took it for Verilog words of %d bits, the highest first", path, word)
     else:
-        packed = raw_grid(path, "u1")
-        grid = Grid(8 * packed.size, 1, lambda: map(np.unpackbits, packed.pieces()))
-    stored = grid.columns if bits <= grid.columns < bits + 8 else bits + -bits % 8
-    if grid.size % stored and not layout.drop_partial:
-        raise InputError(
-            f"its {grid.size / 8:.10g} bytes are no whole number of payloads of {stored // 8} bytes"
-            + CUT_OFF * (grid.size > stored)
-        )
-    return Grid(grid.size, 1, grid.pieces), stored
+        matrix = digits.digit_matrix(path, digit) if form == "hex" else raw_matrix(path, "u1")
+        line = matrix.shape[1] * digit
+        word = line if bits <= line < bits + 8 and matrix.shape[1] > 1 else 8
+    # A payload fills whole words. In a Verilog word that holds all of it, it is the low bits.
+    start = max(0, word - bits) if form in digits.DIGIT_BITS else 0
+    return matrix.reshape(-1, 1), (bits + -bits % word) // digit, start
 
 
 def _text_form(path: Path, form: str, bits: int) -> str:

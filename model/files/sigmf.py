@@ -3,15 +3,13 @@
 import json
 import logging
 import re
-from collections.abc import Iterator, Sequence
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from polarharq.model.errors import InputError
-from polarharq.model.files.sources import Grid, Layout, array_grid, raw_grid
+from polarharq.model.files.sources import Layout, raw_matrix, unpacked
 from polarharq.model.files.text import read_text
 from polarharq.model.values import count, located, refusal
 
@@ -26,8 +24,29 @@ _MAX_BYTES = 64 << 20
 _log = logging.getLogger(__name__)
 
 
-def sigmf_grid(path: Path, layout: Layout) -> Grid:
-    """The samples of a recording, by either of its files: from its first capture on, or as annotated."""
+def sigmf_matrix(path: Path, layout: Layout) -> NDArray:
+    """The samples of a recording, by either of its files, from its first capture on.
+
+    Annotated samples are taken alone if they are whole frames with others between them.
+    """
+    samples, start, marks = _recording(path, layout.drop_partial)
+    if start >= len(samples):
+        raise InputError(f"has {len(samples)} samples, but its first core:sample_start is {start}")
+    edges = [start, *(edge for mark in marks for edge in (mark.start, mark.stop)), len(samples)]
+    lengths = np.diff(edges)  # of the gaps and the marks, alternately
+    fitting = [width for width in layout.widths if not (lengths[1::2] % width).any()]
+    if fitting and marks and all(marks) and lengths.min() >= 0 and all((lengths % w).any() for w in fitting):
+        _log.info("%s: took only the samples of its %d annotations", path, len(marks))
+        return unpacked((samples[mark.start : mark.stop] for mark in marks), samples.dtype)
+    if marks:
+        _log.info("%s: cut all its samples into frames, whatever its %d annotations mark", path, len(marks))
+    if start:
+        _log.info("%s: skipped the %d samples before its first core:sample_start", path, start)
+    return samples[start:]
+
+
+def _recording(path: Path, drop_partial: bool) -> tuple[NDArray, int, list[range]]:
+    """Return all samples, the first that is captured, and the annotated ones in order."""
     if path.suffix.lower() == ".sigmf":
         raise InputError("is a SigMF archive; unpack it with tar, and give its .sigmf-data file")
     meta = path if path.suffix.lower() == ".sigmf-meta" else path.with_suffix(".sigmf-meta")
@@ -56,36 +75,8 @@ def sigmf_grid(path: Path, layout: Layout) -> Grid:
     if meta == path:
         data = path.parent / Path(str(entries.get("core:dataset", path.with_suffix(".sigmf-data")))).name
     with located(data.name if data != path else "its samples"):
-        grid = raw_grid(data, kind, layout.drop_partial, skip)
-    stretches = _framed_stretches(path, range(captured.start, grid.size), annotated, layout.widths)
-
-    def pieces() -> Iterator[NDArray]:
-        for stretch in stretches:
-            offset = skip[0] + stretch.start * np.dtype(kind).itemsize
-            yield from array_grid(partial(np.memmap, data, kind, "r", offset, len(stretch))).pieces()
-
-    midpoint = 1 << int(parts[3]) - 1 if parts[2] == "u" else 0
-    return Grid(sum(map(len, stretches)), 1, pieces, complex=grid.complex, midpoint=midpoint)
-
-
-def _framed_stretches(
-    path: Path, captured: range, annotated: list[range], widths: Sequence[int]
-) -> list[range]:
-    """Return the annotated samples if they are whole frames with others between them, and else all."""
-    if not captured:
-        raise InputError(f"has {captured.stop} samples, but its first core:sample_start is {captured.start}")
-    marks = sorted(set(annotated), key=lambda mark: mark.start)
-    edges = [captured.start, *(edge for mark in marks for edge in (mark.start, mark.stop)), captured.stop]
-    lengths = np.diff(edges)  # of the gaps and the marks, in turn
-    fitting = [width for width in widths if not (lengths[1::2] % width).any()]
-    if fitting and marks and all(marks) and lengths.min() >= 0 and all((lengths % w).any() for w in fitting):
-        _log.info("%s: took only the samples of its %d annotations", path, len(marks))
-        return marks
-    if marks:
-        _log.info("%s: cut all its samples into frames, whatever its %d annotations mark", path, len(marks))
-    if captured.start:
-        _log.info("%s: skipped the %d samples before its first core:sample_start", path, captured.start)
-    return [captured]
+        samples = raw_matrix(data, kind, drop_partial, skip)
+    return samples, captured.start, sorted(set(annotated), key=lambda mark: mark.start)
 
 
 def _stretch(entries: dict, offset: int) -> range:

@@ -1,12 +1,16 @@
-"""A file as a grid of numbers that is read piece by piece, and the files that hold one array."""
+"""A file's numbers as a *matrix* [rows, columns], of which a plain stream is one column.
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+A matrix need not fit in memory: it is mapped from the file, or from a temporary one that it is unpacked into.
+"""
+
+import mmap
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from polarharq.model.errors import InputError
 from polarharq.model.files.text import read_head
@@ -14,14 +18,12 @@ from polarharq.model.files.text import read_head
 MAX_MAT_VALUES = 1 << 25  # of whatever is read or written in one piece
 RAW_TYPES = {"f32": "<f4", "f64": "<f8", "i8": "i1", "i16": "<i2", "i32": "<i4", "u8": "u1"}
 COMPLEX_TYPES = {f"c{form}": [("real", part), ("imag", part)] for form, part in RAW_TYPES.items()}
+BATCH_VALUES = 1 << 20
 
 CUT_OFF = "; if it was cut off in its last frame, add --drop-partial"
 
-_PIECE = 1 << 19  # values read at a time
 
-
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     """What is known of a file's frames before it is read."""
 
     widths: Sequence[int]  # that a frame may have
@@ -30,85 +32,34 @@ class Layout:
     drop_partial: bool = False
 
 
-@dataclass(frozen=True)
-class Grid:
-    """`rows` × `columns` numbers; a plain stream is one column. `pieces()` yields them row after row."""
-
-    rows: int
-    columns: int
-    pieces: Callable[[], Iterator[NDArray]]
-    first_row: str = "a row"  # how a message refers to it
-    complex: bool = False
-    turn: Callable[[], "Grid"] | None = None  # where the transpose can be read piece by piece too
-    midpoint: int = 0  # that stands for 0, in a form of unsigned samples
-
-    @property
-    def size(self) -> int:
-        return self.rows * self.columns
-
-    def turned(self) -> "Grid":
-        """Return the transpose."""
-        if self.turn:
-            return self.turn()
-        if min(self.rows, self.columns) <= 1:
-            return Grid(self.columns, self.rows, self.pieces, "a column", self.complex)
-        check_size("a table that is read by columns", self.size)
-        array = np.concatenate(list(self.pieces())).reshape(self.rows, self.columns)
-        return array_grid(lambda: array).turned()
-
-
-def array_grid(load: Callable[[], Any], turned: bool = False) -> Grid:
-    """An array of up to two dimensions, axes of length 1 aside. `load()` need only allow slices."""
-    array = load()
-    paired = array.dtype.names == ("real", "imag")
-    if array.dtype.kind not in "biufc" and not paired:
+def as_matrix(array: NDArray) -> NDArray:
+    """Return an array of numbers, of up to two dimensions if axes of length 1 do not count, as a matrix."""
+    if array.dtype.kind not in "biuf" and not is_complex(array):
         raise InputError(f"holds values of type {array.dtype}; they must be numbers")
-    shape = array.shape
-    axes = [axis for axis, length in enumerate(shape) if length != 1]
-    if not shape or len(axes) > 2:
-        raise InputError(f"holds an array of shape {shape}; it must have one or two dimensions")
-    rows, columns = (*(shape if len(shape) <= 2 else [shape[axis] for axis in axes]), 1, 1)[:2]
-    if turned:
-        rows, columns = columns, rows
-    along = (axes or [0])[-1 if turned else 0]
-    step = max(1, _PIECE // max(1, columns)) if len(axes) == 2 else _PIECE
-
-    def piece(start: int) -> NDArray:
-        # A new mapping for each piece lets go of the pages that have been read.
-        try:
-            part = np.array(load()[(*[slice(None)] * along, slice(start, start + step))])
-        except OSError as error:
-            raise InputError(f"is damaged or cut short: {error}") from None
-        values = (part.T if turned else part).ravel()
-        if not paired:
-            return values
-        return np.stack([values["real"], values["imag"]], axis=1, dtype=np.float64).view(np.complex128)[:, 0]
-
-    return Grid(
-        rows,
-        columns,
-        lambda: map(piece, range(0, shape[along], step)),
-        complex=paired or array.dtype.kind == "c",
-        turn=lambda: array_grid(load, not turned),
-    )
+    if array.ndim == 0 or array.squeeze().ndim > 2:
+        raise InputError(f"holds an array of shape {array.shape}; it must have one or two dimensions")
+    array = array.squeeze() if array.ndim > 2 else array
+    return array if array.ndim == 2 else array.reshape(-1, 1)
 
 
-def npy_grid(path: Path) -> Grid:
+def is_complex(array: NDArray) -> bool:
+    """Return whether the values are complex, in NumPy's own types or as pairs like COMPLEX_TYPES."""
+    return array.dtype.kind == "c" or array.dtype.names == ("real", "imag")
+
+
+def npy_matrix(path: Path) -> NDArray:
     """A NumPy array. Nothing is ever unpickled."""
     if not read_head(path).startswith(b"\x93NUMPY"):
         raise InputError("is not a .npy file, as numpy.save writes it")
-
-    def load() -> NDArray:
-        try:
-            return np.lib.format.open_memmap(path, mode="r")
-        except Exception as error:  # a damaged header raises whatever Python's parser makes of it
-            cause = "holds Python objects, which are never unpickled" if "objects" in str(error) else None
-            raise InputError(cause or f"is damaged or cut short: {str(error).splitlines()[0][:80]}") from None
-
-    return array_grid(load)
+    try:
+        array = np.lib.format.open_memmap(path, mode="r")
+    except Exception as error:  # a damaged header raises whatever Python's parser makes of it
+        cause = "holds Python objects, which are never unpickled" if "objects" in str(error) else None
+        raise InputError(cause or f"is damaged or cut short: {str(error).splitlines()[0][:80]}") from None
+    return as_matrix(array)
 
 
-def raw_grid(path: Path, kind: Any, drop_partial: bool = False, skip: tuple[int, int] = (0, 0)) -> Grid:
+def raw_matrix(path: Path, kind: Any, drop_partial: bool = False, skip: tuple[int, int] = (0, 0)) -> NDArray:
     """Values of one NumPy type, as a GNU Radio file sink writes them, less `skip` bytes at either end."""
     read_head(path)  # refuses what cannot be read
     dtype, size = np.dtype(kind), path.stat().st_size - sum(skip)
@@ -116,12 +67,29 @@ def raw_grid(path: Path, kind: Any, drop_partial: bool = False, skip: tuple[int,
     if count < 1 or (size % dtype.itemsize and not drop_partial):
         name = f"complex {dtype[0].name}" if dtype.names else dtype.name
         raise InputError(f"its {size} bytes are no whole number of {name} values{CUT_OFF * (count > 0)}")
-    return array_grid(lambda: np.memmap(path, dtype, mode="r", offset=skip[0], shape=count))
+    return np.memmap(path, dtype, mode="r", offset=skip[0], shape=(count, 1))
 
 
-def check_size(name: str, size: int) -> None:
-    """Refuse what would have to be held whole, and is too large for that."""
-    if size > MAX_MAT_VALUES:
-        raise InputError(
-            f"{name} has {size} values; the limit is {MAX_MAT_VALUES}, so save it as .npy or raw float32"
-        )
+def unpacked(pieces: Iterable[ArrayLike], kind: Any = np.float64) -> NDArray:
+    """Return the values of all pieces as one column, which is kept in a temporary file."""
+    try:
+        with tempfile.TemporaryFile() as file:
+            file.writelines(np.ascontiguousarray(piece, kind).data for piece in pieces)
+            return as_matrix(np.memmap(file, kind, mode="r") if file.tell() else np.zeros(0, kind))
+    except OSError as error:
+        raise InputError(f"cannot be unpacked into {tempfile.gettempdir()} (TMPDIR): {error}") from None
+
+
+def row_batches(matrix: NDArray, size: int | None = None) -> Iterator[NDArray]:
+    """Yield copies of `size` rows at a time, by default a million values' worth. Pairs become complex."""
+    size = size or max(1, BATCH_VALUES // matrix.shape[1])
+    mapping: Any = matrix
+    while isinstance(mapping, np.ndarray):
+        mapping = mapping.base
+    for start in range(0, len(matrix), size):
+        if hasattr(mapping, "madvise"):
+            if mapping.size() < len(mapping):
+                raise InputError("the file was cut short while it was read")
+            mapping.madvise(mmap.MADV_DONTNEED)  # let go of the pages that have been read
+        batch = np.array(matrix[start : start + size], order="C")
+        yield batch.astype(COMPLEX_TYPES["cf64"]).view(np.complex128) if batch.dtype.names else batch

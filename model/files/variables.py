@@ -8,17 +8,18 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polarharq.model.errors import InputError
+from polarharq.model.files import sources
 from polarharq.model.files.notation.octave import is_octave, octave_arrays
-from polarharq.model.files.sources import Grid, array_grid, check_size
 from polarharq.model.files.text import read_head
 from polarharq.model.values import hint
 
 _NUMERIC = re.compile(r"double|single|logical|u?int\d+")
 
 
-def variable_grid(path: Path, form: str, wanted: str | None, option: str) -> tuple[str, Grid]:
+def variable_matrix(path: Path, form: str, wanted: str | None, option: str) -> tuple[str, NDArray]:
     """Return the name and the numbers of a `mat` or `npz` file's array. `option` is how a user picks one."""
     head = read_head(path)
     if form == "npz":
@@ -31,7 +32,8 @@ def variable_grid(path: Path, form: str, wanted: str | None, option: str) -> tup
         read, kind = _matlab, "MATLAB"
     try:
         with warnings.catch_warnings(action="ignore"):
-            return read(path, wanted, option)
+            name, array = read(path, wanted, option)
+        return name, sources.as_matrix(array)
     except InputError:
         raise
     except Exception as error:  # the libraries have no one error for a damaged file
@@ -61,7 +63,7 @@ def _pick_numeric(variables: list[tuple[str, int, str]], wanted: str | None, opt
     return pick(sizes, wanted, option)
 
 
-def _octave(path: Path, wanted: str | None, option: str) -> tuple[str, Grid]:
+def _octave(path: Path, wanted: str | None, option: str) -> tuple[str, NDArray]:
     """The arrays of a cell, or those that were saved under one name, follow each other as rows."""
     arrays = octave_arrays(path)
     fields = [name for name in arrays if name.endswith(f".{wanted}")]
@@ -72,22 +74,20 @@ def _octave(path: Path, wanted: str | None, option: str) -> tuple[str, Grid]:
         parts = [np.atleast_2d(part.squeeze()) for part in parts]
     if len({part.shape[1:] for part in parts}) > 1:
         raise InputError(f"the arrays in {name!r} differ in size; save the frames as one matrix")
-    array = np.concatenate(parts)
-    return name, array_grid(lambda: array)
+    return name, np.concatenate(parts)
 
 
-def _matlab(path: Path, wanted: str | None, option: str) -> tuple[str, Grid]:
+def _matlab(path: Path, wanted: str | None, option: str) -> tuple[str, NDArray]:
     from scipy.io import loadmat, whosmat
 
     with path.open("rb") as file:
         variables = [(name, math.prod(shape), kind) for name, shape, kind in whosmat(file)]
         name = _pick_numeric(variables, wanted, option)
-        check_size(repr(name), max(size for own, size, _ in variables if own == name))
-        array = loadmat(file, variable_names=[name])[name]
-    return name, array_grid(lambda: array)
+        _check_size(name, max(size for own, size, _ in variables if own == name))
+        return name, loadmat(file, variable_names=[name])[name]
 
 
-def _hdf5(path: Path, wanted: str | None, option: str) -> tuple[str, Grid]:
+def _hdf5(path: Path, wanted: str | None, option: str) -> tuple[str, NDArray]:
     """Version 7.3 is HDF5, with the axes in reverse order."""
     try:
         import h5py
@@ -103,10 +103,14 @@ def _hdf5(path: Path, wanted: str | None, option: str) -> tuple[str, Grid]:
         if kind == "struct" or (isinstance(item, h5py.Dataset) and "MATLAB_empty" not in item.attrs):
             variables.append((name, getattr(item, "size", 1), kind))
     array = file[name := _pick_numeric(variables, wanted, option)]
-    return name, array_grid(lambda: array, turned=array.ndim > 1)
+    # Pieces are cut along the first axis that is longer than 1, so that a vector has several too.
+    axis = int(np.argmax(np.array(array.shape) > 1))
+    step = max(1, sources.BATCH_VALUES // math.prod(array.shape[axis + 1 :]))
+    pieces = (array[(0,) * axis + (slice(i, i + step),)] for i in range(0, array.shape[axis], step))
+    return name, sources.unpacked(pieces, array.dtype).reshape(array.shape).T
 
 
-def _npz(path: Path, wanted: str | None, option: str) -> tuple[str, Grid]:
+def _npz(path: Path, wanted: str | None, option: str) -> tuple[str, NDArray]:
     sizes = {}
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.namelist() if member.endswith(".npy")]
@@ -120,7 +124,14 @@ def _npz(path: Path, wanted: str | None, option: str) -> tuple[str, Grid]:
             if dtype.kind in "biufc":
                 sizes[member.removesuffix(".npy")] = math.prod(shape)
         name = pick(sizes, wanted, option)
-        check_size(repr(name), sizes[name])
-        with archive.open(f"{name}.npy") as file:
-            array = np.lib.format.read_array(file, allow_pickle=False)
-    return name, array_grid(lambda: array)
+        _check_size(name, sizes[name])
+    with np.load(path, allow_pickle=False) as arrays:
+        return name, arrays[name]
+
+
+def _check_size(name: str, size: int) -> None:
+    """Refuse what would have to be held whole, and is too large for that."""
+    if size > (limit := sources.MAX_MAT_VALUES):
+        raise InputError(
+            f"{name!r} has {size} values; the limit is {limit}, so save it as .npy or raw float32"
+        )

@@ -10,60 +10,49 @@ from numpy.typing import NDArray
 
 from polarharq.model.errors import InputError
 from polarharq.model.files.notation.rows import Line, content
-from polarharq.model.files.sources import Grid
+from polarharq.model.files.sources import unpacked
 from polarharq.model.files.text import read_lines
 
 MAX_WORD_BITS = 16  # of an LLR
 DIGIT_BITS = {"memh": 4, "memb": 1}
 
 _SAMPLE = 4096  # lines or words that tell a file's form
-_PIECE = 1 << 14  # words parsed at a time
+_VALUES = bytes.maketrans(b"0123456789abcdef", bytes(range(16)))
 
 
-def digit_grid(path: Path, bits: int) -> Grid:
-    """Digits of 1 or 4 bits each, as bits. Lines of unequal length make one stream."""
+def digit_matrix(path: Path, bits: int) -> NDArray:
+    """The values of digits of 1 or 4 bits each, a line a row. Lines of unequal length make one stream."""
+    lengths = set()
 
-    def rows() -> Iterator[str]:
-        return (
-            _checked(re.sub(r"\b0[xX]|[\s,;:_]", "", line.text), line, bits) for line in digit_lines(path)
-        )
+    def row(line: Line) -> NDArray:
+        text = _checked(re.sub(r"\b0[xX]|[\s,;:_]", "", line.text), line, bits)
+        lengths.add(len(text))
+        return _values(text)
 
-    lengths, total = set(), 0
-    for text in rows():
-        lengths.add(len(text) * bits)
-        total += len(text) * bits
-    columns = lengths.pop() if len(lengths) == 1 and total else 1
-    return Grid(total // columns, columns, lambda: (_bits(text, bits) for text in rows()))
+    stream = unpacked(map(row, digit_lines(path)), np.uint8)
+    return stream.reshape(-1, *lengths) if len(lengths) == 1 and stream.size else stream
 
 
-def word_grid(path: Path, bits: int) -> Grid:
-    """The bits of a memory, a word a row, the highest first. The longest word sets the width."""
-    count = length = 0
-    for word in _words(path, bits):
-        count, length = count + 1, max(length, len(word))
-
-    def pieces() -> Iterator[NDArray]:
-        words = _words(path, bits)
-        while text := "".join(word.zfill(length) for word in islice(words, _PIECE)):
-            yield _bits(text, bits)
-
-    return Grid(count, length * bits, pieces)
+def word_matrix(path: Path, bits: int) -> NDArray:
+    """The values of a memory's digits, a word a row, the highest first. The longest word sets the width."""
+    length = max(map(len, _words(path, bits)), default=1)
+    return unpacked((_values(word.zfill(length)) for word in _words(path, bits)), np.uint8).reshape(
+        -1, length
+    )
 
 
-def signed_words(words: Grid) -> Grid:
-    """The words of `word_grid` as a stream of two's complement numbers."""
-    width = words.columns
-    kept = min(width, MAX_WORD_BITS + 1)
-    weights = 1 << np.arange(kept)[::-1]
-    weights[:1] *= -1
+def signed_words(path: Path, bits: int) -> tuple[NDArray, int]:
+    """Return a memory's words as a stream of two's complement numbers, and the width of the longest."""
+    width = bits * max(map(len, _words(path, bits)), default=1)
 
-    def numbers(piece: NDArray) -> NDArray:
-        bits = piece.reshape(-1, width)
-        if (bits[:, : width - kept] != bits[:, width - kept, None]).any():
+    def number(word: str) -> int:
+        value = int(word, 2**bits)
+        value -= 2**width if value.bit_length() == width else 0
+        if not -(2**MAX_WORD_BITS) <= value < 2**MAX_WORD_BITS:
             raise InputError(f"its words fill {width} bits; each must be one LLR, of up to {MAX_WORD_BITS}")
-        return bits[:, -kept:] @ weights
+        return value
 
-    return Grid(words.rows, 1, lambda: map(numbers, words.pieces()))
+    return unpacked(map(number, _words(path, bits)), np.int32), width
 
 
 def digit_lines(path: Path) -> Iterator[Line]:
@@ -121,6 +110,5 @@ def _checked(text: str, line: Line, bits: int) -> str:
     return text
 
 
-def _bits(text: str, bits: int) -> NDArray:
-    nibbles = np.unpackbits(np.frombuffer(bytes.fromhex(text + "0" * (len(text) % 2)), np.uint8))
-    return nibbles.reshape(-1, 4)[: len(text), -bits:].ravel()
+def _values(digits: str) -> NDArray:
+    return np.frombuffer(digits.lower().encode().translate(_VALUES), np.uint8)

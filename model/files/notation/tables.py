@@ -7,21 +7,19 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import chain, islice, pairwise
 from pathlib import Path
 
-import numpy as np
 from numpy.typing import NDArray
 
 from polarharq.model.errors import InputError
 from polarharq.model.files.notation.rows import Dialect, Line, content, counts_up, sniff
 from polarharq.model.files.notation.scripts import CONSTRUCTOR
-from polarharq.model.files.sources import CUT_OFF, Grid, Layout
+from polarharq.model.files.sources import CUT_OFF, Layout, unpacked
 from polarharq.model.files.text import read_lines
 
-_PIECE = 1 << 17  # numbers parsed at a time
 _OPENING = re.compile(r"\s*([A-Za-z_][^=#%]{0,80})=([^\[{#%]{0,80})[\[{]+")
 _log = logging.getLogger(__name__)
 
 
-def text_grid(path: Path, layout: Layout, pairs: bool = False) -> Grid:
+def text_matrix(path: Path, layout: Layout, pairs: bool = False) -> NDArray:
     """CSV or plain text. Titles, a header and a column of row numbers are passed over.
 
     `pairs` says that a row may be the two parts of a sample.
@@ -58,13 +56,13 @@ def text_grid(path: Path, layout: Layout, pairs: bool = False) -> Grid:
             )
         return row
 
-    starts = [parse(line)[0] for line in head]
+    table = unpacked(map(parse, islice(read(), skipped, skipped + rows))).reshape(rows, columns)
     if titles and not layout.by_columns:
         _check_header(titles[-1], columns)
     spare = columns > 1 if layout.by_columns else columns not in widths and columns - 1 in (1, *widths)
-    numbered = spare and (len(head) > 1 or skipped > 0) and counts_up(starts)
+    numbered = spare and (len(head) > 1 or skipped > 0) and counts_up(table[:4, 0].tolist())
     if numbered and layout.by_columns:  # no width vouches for it: all must count, though anew in each round
-        numbers = [parse(line)[0] for line in islice(read(), skipped, skipped + rows)]
+        numbers = table[:, 0].tolist()
         numbered = all(number in (before + 1, numbers[0]) for before, number in pairwise(numbers))
     assumed = {
         f"skipped {skipped} line{'s' * (skipped > 1)} of titles": skipped,
@@ -74,36 +72,25 @@ def text_grid(path: Path, layout: Layout, pairs: bool = False) -> Grid:
     }
     if any(assumed.values()):
         _log.info("%s: %s", path, "; ".join(note for note, holds in assumed.items() if holds))
-
-    def pieces() -> Iterator[NDArray]:
-        lines = islice(read(), skipped, skipped + rows)
-        while piece := [parse(line) for line in islice(lines, max(1, _PIECE // columns))]:
-            yield np.array(piece)[:, int(numbered) :].ravel()
-
-    return Grid(rows, columns - numbered, pieces, f"line {first}")
+    return table[:, 1:] if numbered else table
 
 
 def is_source(path: Path, widths: Collection[int]) -> bool:
     """Return whether a text is one of AFF3CT's files, and no column that starts with two whole numbers."""
     frames, width = _source_header(path)
-    return width > 1 and width in widths and _count(path) == frames * width
+    counts = (len(line.text.split()) for line in content(read_lines(path)))
+    return width > 1 and width in widths and sum(counts) == 2 + frames * width
 
 
-def source_grid(path: Path) -> Grid:
+def source_matrix(path: Path) -> NDArray:
     """AFF3CT's source file: the number of frames, their width, then the values, on any lines."""
     frames, width = _source_header(path)
     if not frames:
         raise InputError("does not start with the number of frames and their width, as AFF3CT's sources do")
-    if (count := _count(path)) != frames * width:
-        raise InputError(f"its first lines say {frames} frames of {width}, but {count} values follow")
-    dialect = Dialect((), None, False)
-
-    def pieces() -> Iterator[NDArray]:
-        values = chain.from_iterable(map(dialect.numbers, islice(content(read_lines(path)), 2, None)))
-        while piece := list(islice(values, _PIECE)):
-            yield np.array(piece)
-
-    return Grid(frames, width, pieces, "a frame, by its second line,")
+    values = unpacked(map(Dialect((), None, False).numbers, content(read_lines(path))))[2:]
+    if len(values) != frames * width:
+        raise InputError(f"its first lines say {frames} frames of {width}, but {len(values)} values follow")
+    return values.reshape(frames, width)
 
 
 def _unwrapped(lines: Iterable[str], width: int, names: set[str]) -> Iterator[str]:
@@ -125,10 +112,6 @@ def _source_header(path: Path) -> tuple[int, int]:
     lines = "\n".join(line.text for line in islice(content(read_lines(path)), 2))
     header = re.fullmatch(r"([1-9][0-9]{0,11})\n([1-9][0-9]{0,11})", lines)
     return (int(header[1]), int(header[2])) if header else (0, 0)
-
-
-def _count(path: Path) -> int:
-    return sum(len(line.text.split()) for line in content(read_lines(path))) - 2
 
 
 def _is_cut(dialect: Dialect, line: Line, whole: Line) -> bool:

@@ -102,7 +102,7 @@ CAPTURES = [
 
 @pytest.mark.parametrize("name, contents, options", CAPTURES, ids=[c[0] for c in CAPTURES])
 def test_every_capture_gives_the_same_llrs(tmp_path, monkeypatch, caplog, name, contents, options):
-    monkeypatch.setattr(sources, "_PIECE", 40)
+    monkeypatch.setattr(sources, "BATCH_VALUES", 40)
     (tmp_path / "b.sigmf-meta").with_stem("a" if "sigmf" in name else "b").write_text(
         json.dumps({"global": {"core:datatype": "ri16_be"}})
     )

@@ -66,7 +66,7 @@ BINARIES = {
 @pytest.mark.parametrize("name", BINARIES)
 @pytest.mark.parametrize("piece", [7, 1000])
 def test_binary_forms_in_any_batches(tmp_path, monkeypatch, name, piece):
-    monkeypatch.setattr(sources, "_PIECE", piece)
+    monkeypatch.setattr(sources, "BATCH_VALUES", piece)
     BINARIES[name](tmp_path / name)
     frames = read_llrs(tmp_path / name, CODE)
     assert (frames.count, frames.width) == (5, 16)
