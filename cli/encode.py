@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     from polarharq.model import InputError, encode, load_spec, read_payloads, write_bits
     from polarharq.model.files.bitfile import write_samples
     from polarharq.model.files.forms import named_form
-    from polarharq.model.files.orders import bit_reversed_order
+    from polarharq.model.files.llrs import bit_reversed_order
 
     refuse_overwriting(args.output, args.input, args.spec, args.built_for)
     spec = load_spec(args.spec)

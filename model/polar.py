@@ -70,6 +70,11 @@ def first_occurrences(values: Indices) -> NDArray[np.bool_]:
     return first
 
 
+def bit_reversal(length: int) -> Indices:
+    """Return each position below a power of two with its binary digits in reverse order."""
+    return np.arange(length).reshape([2] * (length.bit_length() - 1)).T.ravel()
+
+
 def transform(u: Bits) -> Bits:
     """Return u·F^⊗n along the last axis, whose length is a power of two. It is its own inverse."""
     x = np.array(u, dtype=np.uint8, order="C")

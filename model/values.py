@@ -95,6 +95,13 @@ def flag(name: str, value: Any) -> bool:
     return value
 
 
+def quoted(name: str, value: Any) -> str:
+    """Return a text."""
+    if not isinstance(value, str):
+        raise refusal(name, value, "a name, in quotes")
+    return value
+
+
 def listed(value: Any) -> list[Any]:
     """Return a list as it is, and a single value as a list of one."""
     return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]

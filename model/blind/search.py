@@ -54,8 +54,8 @@ def search_dci(
         decoded = decode(replace(spec, code=code), values, decoder)
         frames = np.flatnonzero(decoded.ack)
         messages = decoded.message[frames]
-        weights, rntis = evidence(code, values[frames], messages), implied_rnti(code, messages)
-        for frame, bits, rnti in zip(frames.tolist(), weights.tolist(), rntis.tolist(), strict=True):
+        evidences, rntis = evidence(code, values[frames], messages), implied_rnti(code, messages)
+        for frame, bits, rnti in zip(frames.tolist(), evidences.tolist(), rntis.tolist(), strict=True):
             if (chance := min(1.0, len(codes) * 2**-bits)) <= limit:
                 found.append((bits, Dci(frame, rnti, decoded.payload[frame], chance)))
     # By chance, a codeword may pass at two sizes. The spec's own is likelier, and so is a common one.

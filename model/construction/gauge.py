@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
+from statistics import fmean
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,25 +18,43 @@ _SNRS = np.arange(-SNR_LIMIT_DB, SNR_LIMIT_DB + 1, 0.5)
 
 
 class Gauge:
-    """Measures information sets of one block, by the Gaussian approximation of SC decoding."""
+    """Measures orders of one block by the sets of `sizes` that they give, with the Gaussian approximation.
 
-    def __init__(self, sent: NDArray[np.bool_], zeros: Sequence[int] = ()) -> None:
+    An order has the least reliable input first. A set is an order that lists the best inputs alone.
+    """
+
+    def __init__(self, sent: NDArray[np.bool_], sizes: Sequence[int], zeros: Sequence[int] = ()) -> None:
         self.length = len(sent)
-        self._sent, self._zeros = sent, list(zeros)
+        self._sent, self._sizes, self._zeros = sent, sizes, list(zeros)
         self._error_rates: dict[float, Floats] = {}
 
-    def loss(self, inputs: Indices) -> float:
-        """Return how many dB more these inputs need than the best set of their size."""
+    def cut(self, order: Indices) -> Indices:
+        """Return an order without the positions that lie beyond the block."""
+        return order[order < self.length]
+
+    def loss(self, order: Indices) -> float:
+        """Return how many dB more its sets need under SC than the best ones, on average."""
+        return fmean(self._set_loss(self.cut(order)[-size:]) for size in self._sizes)
+
+    def untied_loss(self, merits: NDArray) -> float:
+        """Return the loss of the order of rising `merits`, if every tie were settled for the best."""
+        orders = {size: np.lexsort((self._merits(size), merits[: self.length])) for size in self._sizes}
+        return fmean(self._set_loss(order[-size:]) for size, order in orders.items())
+
+    def is_poor(self, order: Indices) -> bool:
+        """Return whether a set is neither fit for SC nor, as Reed-Muller codes are, made for its distance."""
+        for size in self._sizes:
+            own, best = self.cut(order)[-size:], np.argsort(self._merits(size), kind="stable")[-size:]
+            if self._set_loss(own) > _POOR_DB and np.bitwise_count(own).min() < np.bitwise_count(best).min():
+                return True
+        return False
+
+    def _set_loss(self, inputs: Indices) -> float:
         return self._need(lambda rates: rates[inputs].sum()) - self._least_need(len(inputs))
 
-    def own_merits(self, size: int) -> Floats:
+    def _merits(self, size: int) -> Floats:
         """Return a number for each input that rises with its reliability, where a code of `size` works."""
         return -self._rates(round(2 * self._least_need(size)) / 2)
-
-    def is_poor(self, inputs: Indices) -> bool:
-        """Return whether a set is neither fit for SC nor, as Reed-Muller codes are, made for its distance."""
-        best = np.argsort(self.own_merits(len(inputs)), kind="stable")[-len(inputs) :]
-        return self.loss(inputs) > _POOR_DB and np.bitwise_count(inputs).min() < np.bitwise_count(best).min()
 
     def _least_need(self, size: int) -> float:
         return self._need(lambda rates: np.partition(rates, size - 1)[:size].sum())

@@ -2,35 +2,24 @@
 
 import logging
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
 from polarharq.model.construction.gauge import Gauge, is_far_better
 from polarharq.model.errors import InputError
-from polarharq.model.files.listings import Listing
-from polarharq.model.files.orders import bit_reversal
-from polarharq.model.polar import Indices
+from polarharq.model.files.listings import Convention, Listing
+from polarharq.model.polar import Indices, bit_reversal
 
 _log = logging.getLogger(__name__)
 
 
-class Way(NamedTuple):
-    """How to read a set. None leaves a choice to the numbers."""
-
-    frozen: bool | None  # whether the positions listed, or a mask's ones, are the frozen ones
-    base: int | None
-    bit_reversed: bool = False
-    mirrored: bool = False
-
-
 def is_mask(listing: Listing) -> bool:
     """Return whether the numbers are a mark for each position: of two values, the larger in size is 1."""
-    levels = set(np.unique(listing.values))
-    return len(listing.values) >= 4 and (len(levels) == 2 or levels <= {0, 1})
+    marks = set(np.unique(listing.values))
+    return len(listing.values) >= 4 and (len(marks) == 2 or marks <= {0, 1})
 
 
-def set_of(listing: Listing, source: str, stated: Way, k: int, gauge: Gauge) -> Indices:
+def set_of(listing: Listing, source: str, stated: Convention, k: int, gauge: Gauge) -> Indices:
     """Return the k inputs that a listing gives. `source` names it in notes and warnings.
 
     What `stated` leaves open is settled by the size of the set, and then by its loss. So is whether a mask's
@@ -49,11 +38,11 @@ def set_of(listing: Listing, source: str, stated: Way, k: int, gauge: Gauge) -> 
     for way in rest:
         taken = way if is_far_better(losses[way], losses[taken]) else taken
     inputs, loss = sets[taken], losses[taken]
-    rival = min((losses[way] for way in sets if way.frozen != taken.frozen), default=None)
+    complement = min((losses[way] for way in sets if way.frozen != taken.frozen), default=None)
 
     key = "frozen_set" if taken.frozen else "information_set"
     doubt = f"it needs {loss:.1f} dB more than the best set of {k}" if gauge.is_poor(inputs) else None
-    if stated.frozen is None and rival is not None and not is_far_better(loss, rival):
+    if stated.frozen is None and complement is not None and not is_far_better(loss, complement):
         raise InputError(
             "could mark frozen or information positions; give it as frozen_set or information_set"
         )
@@ -61,10 +50,10 @@ def set_of(listing: Listing, source: str, stated: Way, k: int, gauge: Gauge) -> 
         raise InputError(f"is no order; give it as {key}, but mind that {doubt}")
     if stated.frozen not in (None, taken.frozen):
         cause = f"make no code for k = {k}: give it as {key}"
-        if rival is not None:
+        if complement is not None:
             cause = (
-                f"make a code that needs {rival - loss:.1f} dB more: give it as {key}; or write set_mirrored "
-                "= true if it starts with the last position; or list the positions of its ones to keep them"
+                f"make a code that needs {complement - loss:.1f} dB more: give it as {key}; or write "
+                "set_mirrored = true if it starts with the last position; or list the positions of its ones"
             )
         _log.warning("%s: took the mask's zeros, as its ones %s", source, cause)
     if doubt:
@@ -91,7 +80,7 @@ def _marked(listing: Listing, mask: bool, length: int) -> Indices:
     return values.astype(np.int64)
 
 
-def _inputs(marked: Indices, way: Way, length: int) -> Indices:
+def _inputs(marked: Indices, way: Convention, length: int) -> Indices:
     """Return the information set under one way, or nothing if a position lies outside the code."""
     positions = marked - (way.base or 0)
     if ((positions < 0) | (positions >= length)).any():
@@ -101,7 +90,7 @@ def _inputs(marked: Indices, way: Way, length: int) -> Indices:
     return np.flatnonzero((marks[::-1] if way.mirrored else marks) != way.frozen)
 
 
-def _misfit(marked: Indices, mask: bool, way: Way, either: bool, k: int, length: int) -> InputError:
+def _misfit(marked: Indices, mask: bool, way: Convention, either: bool, k: int, length: int) -> InputError:
     count, base = len(marked), way.base or 0
     if mask:
         return InputError(

@@ -130,12 +130,6 @@ def _extending(level: Level, history: list[Indices], k: int, lengths: Sequence[i
 
 
 def _given(choice: _Choice, inputs: Sequence[int]) -> Indices:
-    if len(inputs) != choice.size:
-        raise InputError(f"information_set has {len(inputs)} positions, but k is {choice.size}")
-    if max(inputs) >= len(choice.sent):
-        raise InputError(
-            f"information_set has position {max(inputs)}; positions count from 0 to {len(choice.sent) - 1}"
-        )
     dead = np.setdiff1d(inputs, choice.candidates - choice.offset)
     if len(dead) and choice.zeros:
         raise InputError(

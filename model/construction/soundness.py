@@ -5,15 +5,14 @@ import numpy as np
 from polarharq.model.code import Code, Level
 from polarharq.model.errors import InputError
 from polarharq.model.polar import FROZEN, Bits, new_inputs
-from polarharq.model.values import located, refusal
+from polarharq.model.values import flag, located
 
 _PROBES = 64  # random words, each of which exposes a wrong linear map with probability 1/2 or more
 
 
 def sound(code: Code) -> Code:
     """Return `code`, unless one of its `features` contradicts its sets or another feature."""
-    if not isinstance(code.systematic, bool):
-        raise refusal("systematic", code.systematic, "true or false, without quotes")
+    flag("systematic", code.systematic)
     if not code.features:
         return code
     if code.payload_bits < 1:

@@ -23,7 +23,7 @@ def sample_size(width: int) -> int:
 
 
 def check_values(stored: Frames, code: Code, modem: Modem | None, n0: float, scale: float) -> None:
-    """Judge the first frames that are not silent, before they are scaled."""
+    """Check the first frames that are not silent, before they are scaled."""
     with suppress(InputError, StopIteration):  # a fault is told when its frame is asked for
         batches = (batch for batch in stored.batches(sample_size(stored.width)) if batch.any())
         sample = next(batches)
@@ -52,7 +52,7 @@ def _unlike_symbols(sample: NDArray, modem: Modem, n0: float, scale: float) -> s
     excess = powers * np.cos(2 * np.angle(sample))  # of the real part's power over the imaginary part's
     if modem.bits == 1 and excess.mean() + chance * excess.std() < 0.5:
         return (
-            "bpsk is read on the real axis, and these samples lie off it: turn them back first, by 45° for "
+            "bpsk is read on the real axis, and these samples lie off it: rotate them back first, by 45° for "
             "the BPSK of TS 38.211, and every second one by 90° more for its π/2-BPSK"
         )
     return None
@@ -60,16 +60,16 @@ def _unlike_symbols(sample: NDArray, modem: Modem, n0: float, scale: float) -> s
 
 def _may_be_zero_codeword(code: Code, values: NDArray) -> bool:
     """Return whether values of which none is negative may be the all-zero codeword over a good channel."""
-    low, high, levels = values.min(), values.max(), np.unique(values)
+    low, high, distinct = values.min(), values.max(), np.unique(values)
     if encode(code, np.zeros((1, code.payload_bits), np.uint8)).any():
         return False
-    if len(levels) == 1:
+    if len(distinct) == 1:
         return True
-    if low == 0 and len(levels) == 2:  # erasures, unless the other level is a bit's or a byte's 1
+    if low == 0 and len(distinct) == 2:  # erasures, unless the other value is a bit's or a byte's 1
         return high not in (1, 255)
     shares = np.histogram(values, 3)[0] / values.size
     two_clusters = high > 1.5 * low and shares[1] < 0.1 and min(shares[::2]) > 0.2
-    integers = (levels == np.rint(levels)).all()  # of which most would be clipped, on such a channel
+    integers = (distinct == np.rint(distinct)).all()  # of which most would be clipped, on such a channel
     return not two_clusters and bool(not integers or np.median(values) == high)
 
 

@@ -33,6 +33,10 @@ class Listing(NamedTuple):
     aff3ct: bool = False  # whether it follows that tool's header
     ignored: str = ""  # what a script does to it, which is not run
 
+    @property
+    def is_whole(self) -> bool:
+        return bool((self.values == np.rint(self.values)).all())
+
     def place(self, index: int) -> str:
         """Return how a message refers to an entry."""
         return f"entry {index + 1}" + ("" if self.lines is None else f" (line {self.lines[index]})")
@@ -45,6 +49,18 @@ class Listing(NamedTuple):
                 raise InputError(
                     f"{self.place(index)} repeats position {value:g} of {self.place(first)}{remedy}"
                 )
+
+
+class Convention(NamedTuple):
+    """How to read a listing, as the keys `reliability_…` or `set_…` say. None leaves it to the numbers."""
+
+    variable: str | None = None
+    base: int | None = None
+    order: str | None = None
+    kind: str | None = None
+    bit_reversed: bool = False
+    mirrored: bool = False
+    frozen: bool | None = None  # whether the positions listed, or a mask's ones, are the frozen ones
 
 
 def read_listings(

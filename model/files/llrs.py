@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from polarharq.model.code import Code, HasCode, code_of
+from polarharq.model.code import NR_SCHEMES, Code, HasCode, code_of
 from polarharq.model.decoder import real_llrs
 from polarharq.model.errors import InputError
 from polarharq.model.files.doubts import check_values
@@ -18,9 +18,9 @@ from polarharq.model.files.forms import LLR_FORMS, detect_form, named_form
 from polarharq.model.files.frames import Frames, framed, open_matrix
 from polarharq.model.files.notation import digits
 from polarharq.model.files.notation.tables import is_source
-from polarharq.model.files.orders import bit_reversed_order
 from polarharq.model.files.sources import CUT_OFF, RAW_TYPES, Layout, is_complex, row_batches, unpacked
 from polarharq.model.modulation import DEMAPPERS, MODULATIONS, Modem
+from polarharq.model.polar import Indices
 from polarharq.model.values import check_each, choice, located, real, whole
 
 _DEMAPPED = 1 << 16  # samples at a time
@@ -109,6 +109,16 @@ def read_llrs(
     return Frames(path, count, width, matrix, convert)
 
 
+def bit_reversed_order(code: Code) -> Indices:
+    """Return the symbols as they go out when each round is ordered by bit-reversed position."""
+    if code.scheme in NR_SCHEMES:
+        raise InputError("a 5G NR chain fixes the order of its bits; drop --bit-reversed")
+    keys = np.empty(sum(code.lengths), dtype=np.int64)
+    for block in code.blocks(code.rounds):
+        keys[block.symbols] = sum((block.positions >> bit & 1) << 31 - bit for bit in range(32))
+    return np.lexsort((keys, np.repeat(np.arange(code.rounds), code.lengths)))
+
+
 def _open(
     path: Path, form: str, stated: str | None, layout: Layout, modem: Modem | None, bits: int | None
 ) -> NDArray:
@@ -124,12 +134,8 @@ def _open(
         _log.info("%s: took its words for two's complement of %d bits", path, bits or word)
     else:
         matrix = open_matrix(path, form, layout, pairs=modem is not None)
-    if (
-        modem
-        and not is_complex(matrix)
-        and matrix.shape[1] == 2
-        and (modem.bits > 1 or 2 not in layout.widths)
-    ):
+    paired = matrix.shape[1] == 2 and not is_complex(matrix)
+    if modem and paired and (modem.bits > 1 or 2 not in layout.widths):
         _log.info("%s: took its two columns for I and Q", path)
         matrix = unpacked(row_batches(matrix)).reshape(-1, 2).view(np.complex128)
     if is_complex(matrix) and not modem:

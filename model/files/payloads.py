@@ -18,12 +18,7 @@ from polarharq.model.files.notation.tables import is_source
 from polarharq.model.files.sources import Layout, is_complex, raw_matrix
 from polarharq.model.values import located
 
-_DIGIT_BITS = {
-    "bit strings": 1,
-    "hex": 4,
-    "bytes": 8,
-    **digits.DIGIT_BITS,
-}  # other forms write a number a bit
+_DIGIT_BITS = {"bit strings": 1, "hex": 4, "bytes": 8, **digits.DIGIT_BITS}  # of the forms without numbers
 _log = logging.getLogger(__name__)
 
 
@@ -96,7 +91,7 @@ def _open(path: Path, form: str, layout: Layout) -> tuple[NDArray, int, int]:
     else:
         matrix = digits.digit_matrix(path, digit) if form == "hex" else raw_matrix(path, "u1")
         line = matrix.shape[1] * digit
-        word = line if bits <= line < bits + 8 and matrix.shape[1] > 1 else 8
+        word = line if bits <= line < bits + 8 else 8
     # A payload fills whole words. In a Verilog word that holds all of it, it is the low bits.
     start = max(0, word - bits) if form in digits.DIGIT_BITS else 0
     return matrix.reshape(-1, 1), (bits + -bits % word) // digit, start

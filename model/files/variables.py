@@ -132,6 +132,4 @@ def _npz(path: Path, wanted: str | None, option: str) -> tuple[str, NDArray]:
 def _check_size(name: str, size: int) -> None:
     """Refuse what would have to be held whole, and is too large for that."""
     if size > (limit := sources.MAX_MAT_VALUES):
-        raise InputError(
-            f"{name!r} has {size} values; the limit is {limit}, so save it as .npy or raw float32"
-        )
+        raise InputError(f"{name!r} has {size} values; the limit is {limit}, so save it as .npy or .f32")

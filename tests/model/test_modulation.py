@@ -82,7 +82,7 @@ def test_bits_come_back_after_each_round_under_any_gains(name):
 @pytest.mark.parametrize(
     ("samples", "n0", "message"),
     [
-        (np.ones((2, 24)), 1, "qpsk needs complex ones"),
+        (np.ones((2, 24)), 1, "must be complex for qpsk"),
         (np.ones((2, 25), complex), 1, "25 qpsk samples fits no round; this code takes 24 or 31"),
         (np.ones(24, complex), 1, r"shape \(24,\)"),
         (np.full((2, 24), np.nan + 0j), 1, "frame 1, sample 1 is"),

@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 
 from polarharq.model import decode, encode, make_spec
+from polarharq.model.construction.given_order import order_of
 from polarharq.model.construction.nr_order import NR_ORDER
-from polarharq.model.files.listings import read_listings
-from polarharq.model.files.orders import order_of
+from polarharq.model.files.listings import Convention, read_listings
 
 FOLDER = Path(os.environ.get("POLARHARQ_REFERENCE_DATA", ""))
 pytestmark = pytest.mark.skipif(Path() == FOLDER, reason="POLARHARQ_REFERENCE_DATA is not set")
 
 
 def read_order(path):
-    return order_of(*read_listings(path)).positions()
+    return order_of(*read_listings(path), Convention()).positions()
 
 
 def test_peer_vectors_bit_for_bit():

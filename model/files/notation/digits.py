@@ -21,7 +21,7 @@ _VALUES = bytes.maketrans(b"0123456789abcdef", bytes(range(16)))
 
 
 def digit_matrix(path: Path, bits: int) -> NDArray:
-    """The values of digits of 1 or 4 bits each, a line a row. Lines of unequal length make one stream."""
+    """The values of digits of 1 or 4 bits each, a line a row. Lines of unequal length make one row."""
     lengths = set()
 
     def row(line: Line) -> NDArray:
@@ -30,15 +30,14 @@ def digit_matrix(path: Path, bits: int) -> NDArray:
         return _values(text)
 
     stream = unpacked(map(row, digit_lines(path)), np.uint8)
-    return stream.reshape(-1, *lengths) if len(lengths) == 1 and stream.size else stream
+    return stream.reshape(-1, *lengths) if len(lengths) == 1 and stream.size else stream.T
 
 
 def word_matrix(path: Path, bits: int) -> NDArray:
     """The values of a memory's digits, a word a row, the highest first. The longest word sets the width."""
     length = max(map(len, _words(path, bits)), default=1)
-    return unpacked((_values(word.zfill(length)) for word in _words(path, bits)), np.uint8).reshape(
-        -1, length
-    )
+    rows = (_values(word.zfill(length)) for word in _words(path, bits))
+    return unpacked(rows, np.uint8).reshape(-1, length)
 
 
 def signed_words(path: Path, bits: int) -> tuple[NDArray, int]:

@@ -216,7 +216,7 @@ def test_true_orders_and_sets_are_not_doubted(build, length):
 
 
 @pytest.mark.parametrize("puncturing", ["first", "even", "random", "shorten"])
-def test_a_set_is_judged_under_its_puncturing(build, puncturing):
+def test_a_set_is_measured_under_its_puncturing(build, puncturing):
     keys = {"lengths": [44, 30], "puncturing": puncturing}
     inputs, _ = build(construction="nr", **keys)
     assert build(information_set=inputs, **keys) == build(joined(NR_ORDER), **FILE, **keys) == (inputs, [])

@@ -129,7 +129,7 @@ def with_cell(line, column, cell, separator=",", mark="."):
         ("a.csv", with_cell(5, 16, ""), "line 5 has 15 values, but line 1 has 16"),
         ("a.csv", with_cell(3, 2, "1.234", ";", ","), "'1.234'; it must be a number with a decimal comma"),
         ("a.csv", ",".join(sorted(NAMES)) + "\n" + table(), "line 1 names llr2 after llr15"),
-        ("a.csv", table(rows=LLRS[:, 1:]), "line 1 has 15 LLRs, which fits no round: a frame has 16 or 24"),
+        ("a.csv", table(rows=LLRS[:, 1:]), "a row has 15 LLRs, which fits no round: a frame has 16 or 24"),
         ("a.csv", "1\n2\n3\n", "its 3 LLRs are no whole number of frames"),
         ("a.csv", ",".join(NAMES), "no rows of numbers"),
         ("a.csv", "", "empty"),
@@ -183,6 +183,25 @@ def test_limits_are_refused_before_any_work(tmp_path, monkeypatch):
         read_llrs(tmp_path / "a.mat", CODE)
 
 
+def test_a_file_that_shrinks_or_finds_no_room_is_refused(tmp_path, monkeypatch):
+    np.save(tmp_path / "a.npy", LLRS)
+    frames = read_llrs(tmp_path / "a.npy", CODE)
+    (tmp_path / "a.npy").write_bytes(b"")
+    with pytest.raises(InputError, match="cut short while it was read"):
+        frames.array()
+    (tmp_path / "a.csv").write_text(table())
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "gone"))
+    with pytest.raises(InputError, match=r"cannot be unpacked into .*gone \(TMPDIR\)"):
+        read_llrs(tmp_path / "a.csv", CODE)
+
+
+def test_a_payload_of_one_bit_takes_a_byte(tmp_path):
+    with write_bits(tmp_path / "a.bin", 2, 1) as write:
+        write([[1], [0]])
+    code = make_spec({"code": {"k": 1, "lengths": [2], "crc": "none"}})
+    assert read_payloads(tmp_path / "a.bin", code).array().tolist() == [[1], [0]]
+
+
 def test_memory_does_not_grow_with_the_file(tmp_path):
     def peak(frames):
         with open(tmp_path / "llr.i8", "wb") as file:
@@ -222,12 +241,12 @@ def test_payload_forms(tmp_path, name, contents):
 @pytest.mark.parametrize(
     "name, contents, words",
     [
-        ("a.bin", b"\xa5\xc0\xff", "3 bytes are no whole number of payloads of 2 bytes"),
+        ("a.bin", b"\xa5\xc0\xff", "3 bytes are no whole number of frames: a frame has 2"),
         ("a.bin", b"\xa5\xc0\xff\xff", "frame 2 has a 1 in the padding"),
         ("a.bin", b"\0\1" * 40, "--format u8"),
         ("a.hex", b"a5c0\na5g0", "line 2 has 'g'"),
         ("a.csv", b"0,1,0,1,0,1,0,1,-1,1", "frame 1, bit 9 is -1"),
-        ("a.csv", b"0,1,0", "line 1 has 3 bits, which is not a payload: a frame has 10"),
+        ("a.csv", b"0,1,0", "a row has 3 bits, which is not a payload: a frame has 10"),
     ],
 )
 def test_payload_refusals(tmp_path, name, contents, words):

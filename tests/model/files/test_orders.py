@@ -5,8 +5,8 @@ import pytest
 from scipy.io import savemat
 
 from polarharq.model import InputError, load_spec, make_spec
-from polarharq.model.files.listings import read_listings
-from polarharq.model.files.orders import order_of
+from polarharq.model.construction.given_order import order_of
+from polarharq.model.files.listings import Convention, read_listings
 
 ORDER = [0, 1, 2, 4, 8, 3, 5, 6, 9, 10, 12, 7, 11, 13, 14, 15]
 FROM_1 = [position + 1 for position in ORDER]
@@ -18,7 +18,7 @@ def joined(values, separator=" "):
 
 
 def read_order(path):
-    return order_of(*read_listings(path)).positions()
+    return order_of(*read_listings(path), Convention()).positions()
 
 
 def read(folder, text, encoding="utf-8"):
