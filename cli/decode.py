@@ -8,13 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from polarharq.cli.arguments import (
-    add_bit_output,
-    add_llr_options,
-    add_spec,
-    llr_file,
-    refuse_overwriting,
-)
+from polarharq.cli.arguments import add_bit_output, add_llr_options, add_spec, llr_file, refuse_overwriting
 from polarharq.cli.port import add_port, open_board
 
 if TYPE_CHECKING:
@@ -92,7 +86,8 @@ def _decode(args: argparse.Namespace, spec: "Spec", frames: "Frames") -> tuple[i
     from polarharq.cli.advisor.captures import capture_advice
     from polarharq.cli.advisor.outcome import Outcome
 
-    name, outcome = args.decoder.lower(), Outcome(spec.code, frames.width)
+    name = args.decoder.lower()
+    outcome = Outcome(spec, frames.width, fixed_point=name.startswith("fixed") or name in ("rtl", "board"))
     with ExitStack() as stack:
         write = _writer(stack, args, frames.count, spec.code.payload_bits)
         board = stack.enter_context(open_board(args, spec)) if args.port or args.built_for else None
@@ -101,8 +96,7 @@ def _decode(args: argparse.Namespace, spec: "Spec", frames: "Frames") -> tuple[i
             decoded = decode(batch)
             write(decoded.payload, decoded.ack)
             outcome.add(batch, decoded.payload, decoded.ack)
-    quantized = name.startswith("fixed") or name in ("rtl", "board")
-    return outcome.acks, {"warning": capture_advice(frames, outcome, spec.llr if quantized else None, args)}
+    return outcome.acks, {"warning": capture_advice(frames, outcome, args)}
 
 
 def _search(args: argparse.Namespace, spec: "Spec", frames: "Frames") -> tuple[int, dict[str, Any]]:
@@ -127,7 +121,7 @@ def _search(args: argparse.Namespace, spec: "Spec", frames: "Frames") -> tuple[i
         {"frame": dci.frame + 1, "a": len(dci.payload), "rnti": dci.rnti, "false_alarm": dci.false_alarm}
         for dci in found
     ]
-    advice = None if found else capture_advice(frames, Outcome(spec.code, frames.width), None, args)
+    advice = None if found else capture_advice(frames, Outcome(spec, frames.width), args)
     return len(found), {"warning": advice, "found": rows}
 
 

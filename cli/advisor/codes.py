@@ -7,14 +7,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from polarharq.cli.advisor.search import Change, other_readings
+from polarharq.cli.advisor.search import Reading, other_readings
 from polarharq.model import InputError
 from polarharq.model.construction.gauge import is_far_better
 from polarharq.model.construction.given import GIVEN_KEYS, SETS, Given, GivenReader
+from polarharq.model.construction.given_order import DIRECTIONS
 from polarharq.model.construction.recipe import CODE_KEYS, empty_levels, outline
 from polarharq.model.construction.reliability import SNR_LIMIT_DB
 from polarharq.model.files.notation.syntax import parse_tables
-from polarharq.model.files.orders import DIRECTIONS
 from polarharq.model.files.text import read_text
 from polarharq.model.spec import BUILT_IN, MAX_SPEC_BYTES
 from polarharq.model.values import table
@@ -43,33 +43,31 @@ def _advice(path: Path) -> Iterator[str | None]:
     if keys.keys() & GIVEN_KEYS:
         k, lengths, scheme, _ = outline(keys)
         reader = GivenReader(path.parent, k, lengths, scheme, empty_levels(keys, lengths, scheme)[0])
-        yield _better(keys, reader.read_set, _set_changes(keys))
-        yield _better(keys, reader.read_file, _order_changes(keys))
+        yield _better(keys, reader.read_set, _set_readings(keys))
+        yield _better(keys, reader.read_file, _order_readings(keys))
 
 
-def _better(keys: Keys, read: Callable[[Keys], Given], groups: list[list[Change[Keys]]]) -> str | None:
+def _better(keys: Keys, read: Callable[[Keys], Given], groups: list[list[Reading]]) -> str | None:
+    def gain(complement: bool = False, **changes: Any) -> float:
+        names = dict(zip(SETS, SETS[::-1], strict=True)) if complement else {}
+        return own.loss - read({names.get(key, key): value for key, value in keys.items()} | changes).loss
+
     own = read(keys)
-    if not is_far_better(0, own.loss):
+    others = other_readings(groups, gain, _PRICE_DB) if is_far_better(0, own.loss) else []
+    if not (better := [(other, db) for other, db in others if is_far_better(own.loss - db, own.loss)]):
         return None
-    others = other_readings(keys, groups, lambda other: -read(other).loss, _PRICE_DB)
-    if not (better := [other for other in others if is_far_better(-other.score, own.loss)]):
-        return None
-    best = better[0]
-    equal = [r for r in better[:2] if r.score > best.score - 0.2 and len(r.changes) == len(best.changes)]
-    gain = f", by {own.loss + best.score:.1f} dB," if own.loss < SNR_LIMIT_DB / 2 else ""
-    return f"{own.source}: it is a far better code{gain} {'; or '.join(sorted(map(str, equal)))}"
+    best, most = better[0]
+    equal = [r for r, db in better[:2] if db > most - 0.2 and len(r.changes) == len(best.changes)]
+    amount = f", by {most:.1f} dB," if own.loss < SNR_LIMIT_DB / 2 else ""
+    return f"{own.source}: it is a far better code{amount} {'; or '.join(sorted(map(str, equal)))}"
 
 
-def _set_changes(keys: Keys) -> list[list[Change[Keys]]]:
-    given, other = SETS if SETS[0] in keys else SETS[::-1]
-
-    def swap(own: Keys) -> Keys:
-        return {other if key == given else key: value for key, value in own.items()}
-
+def _set_readings(keys: Keys) -> list[list[Reading]]:
+    other = "frozen_set" if "information_set" in keys else "information_set"
     return [
         # The mirrored complement is the dual code, which is about as good: together they explain nothing.
         [
-            Change("as its complement", f"give it as {other}", swap),
+            Reading("as its complement", f"give it as {other}", {"complement": True}),
             _setting("counted from the far end", "set_mirrored", not keys.get("set_mirrored")),
         ],
         [_setting(f"counted from {base}", "set_base", base) for base in (0, 1)],
@@ -77,7 +75,7 @@ def _set_changes(keys: Keys) -> list[list[Change[Keys]]]:
     ]
 
 
-def _order_changes(keys: Keys) -> list[list[Change[Keys]]]:
+def _order_readings(keys: Keys) -> list[list[Reading]]:
     kinds = {"values": "as a rank for each position", "positions": "as a list of positions"}
     return [
         [_setting(what, "reliability_kind", kind) for kind, what in kinds.items()],
@@ -86,5 +84,5 @@ def _order_changes(keys: Keys) -> list[list[Change[Keys]]]:
     ]
 
 
-def _setting(what: str, key: str, value: object) -> Change[Keys]:
-    return Change(what, f"set {key} = {json.dumps(value)}", lambda keys: keys | {key: value})
+def _setting(what: str, key: str, value: object) -> Reading:
+    return Reading(what, f"set {key} = {json.dumps(value)}", {key: value})

@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from polarharq.model import Bits, Code, LlrFormat
+from polarharq.model import Bits, Spec
 from polarharq.model.blind.evidence import agreements, evidence
 from polarharq.model.files.doubts import sample_size
+from polarharq.model.hopeless import is_hopeless, threshold_of
 
 _MOST_ZEROED = 0.3
 _MOST_CONTRADICTED = 0.005  # of the clipped LLRs; a true LLR of 7.5 is wrong with a chance of 0.0006
@@ -17,9 +18,10 @@ class Outcome:
     Silence, and LLRs that the quantizer rounds away, decode to zeros, and 5G's CRCs pass those.
     """
 
-    def __init__(self, code: Code, width: int) -> None:
-        self.code, self.acks, self.zero_acks = code, 0, 0
-        self._llrs, self._payloads = np.zeros((0, width)), np.zeros((0, code.payload_bits), np.uint8)
+    def __init__(self, spec: Spec, width: int, fixed_point: bool = False) -> None:
+        self.code, self.acks, self.zero_acks = spec.code, 0, 0
+        self._format, self._threshold = spec.llr if fixed_point else None, threshold_of(spec)
+        self._llrs, self._payloads = np.zeros((0, width)), np.zeros((0, spec.code.payload_bits), np.uint8)
 
     def add(self, llrs: NDArray, payloads: Bits, acks: NDArray[np.bool_]) -> None:
         """Take in a batch of frames, and what the decoder made of them."""
@@ -30,8 +32,10 @@ class Outcome:
         self._llrs = np.concatenate([self._llrs, llrs[kept]])
         self._payloads = np.concatenate([self._payloads, payloads[kept]])
 
-    def quantizer_loss(self, sample: NDArray, llr: LlrFormat, scale: float | None) -> str | None:
-        """Tell if the format does not suit some LLRs. `scale` is the one in force, and None for samples."""
+    def wrong_scale(self, sample: NDArray, scale: float | None) -> str | None:
+        """Tell if some frames do not suit a fixed-point decoder. `scale` is in force, or None for samples."""
+        if (llr := self._format) is None:
+            return None
         sizes, limit = abs(sample[sample != 0]), llr.channel_limit / 2**llr.fraction_bits
         zeroed, clipped = np.mean(llr.quantize(sizes) == 0), np.mean(sizes > limit)
         agreement = agreements(self.code, self._llrs, self.code.message(self._payloads))
@@ -40,6 +44,11 @@ class Outcome:
             loss = f"rounds {zeroed:.0%} of the LLRs to 0"
         elif clipped > 0.5 and (contradicted or not self.acks):
             loss = f"clips {clipped:.0%} of the LLRs, and so cannot tell the doubtful from the sure"
+        elif (skipped := is_hopeless(self.code.k, llr.quantize(sample), llr, self._threshold)).mean() > 0.5:
+            return (
+                f"skip_hopeless refuses {skipped.sum()} of {len(sample)} frames checked: unless the "
+                f"signal is that weak, the LLRs are too small; check {'--scale' if scale else '--esn0'}"
+            )
         else:
             return None
         factor = limit / 3 / np.median(sizes)

@@ -58,6 +58,15 @@ def test_the_quantizers_loss_is_told_with_a_scale_that_mends_it(decode, spec, es
     assert (found, warning) == (payloads, "")
 
 
+def test_frames_that_skip_hopeless_refuses_are_told(decode):
+    spec = "[code]\nk = 192\nlengths = [256]\n[core]\nskip_hopeless = true\n"
+    payloads, llrs = sent(spec, esn0=4)
+    _, out, warning = decode(spec, llrs / 4, "--decoder fixed")
+    assert " 0 pass" in out and "skip_hopeless refuses 20 of 20 frames" in warning and "--scale" in warning
+    for options in "--decoder fixed --scale 4", "--decoder minsum":
+        assert decode(spec, llrs / 4, options)[::2] == (payloads, "")
+
+
 def test_a_silent_frame_late_in_a_capture_is_no_message(decode):
     llrs = sent(UCI, 300)[1]
     llrs[-1] = 0
