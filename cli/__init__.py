@@ -8,7 +8,6 @@ one's tools.
 import argparse
 import importlib
 import logging
-import logging.handlers
 import os
 import re
 import sys
@@ -59,15 +58,19 @@ class _Version(argparse.Action):
         parser.exit()
 
 
-class _Doubts(logging.Handler):
-    """Prints each warning once, and at once: a long run may rest on it."""
+class _Remarks(logging.Handler):
+    """Prints each warning once, and at once, as a long run may rest on it. Notes are only collected."""
 
-    def __init__(self, level: int) -> None:
-        super().__init__(level)
+    def __init__(self) -> None:
+        super().__init__()
+        self.notes: list[str] = []
         self._told: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if (message := record.getMessage()) not in self._told:
+        message = record.getMessage()
+        if record.levelno < logging.WARNING:
+            self.notes.append(message)
+        elif message not in self._told:
             self._told.add(message)
             print(f"warning: {message}", file=sys.stderr)
 
@@ -109,12 +112,8 @@ def _run(args: argparse.Namespace) -> int:
 
     # What the model assumed about a file is told at the end, so that bad input gives one line only.
     logger = logging.getLogger("polarharq")
-    notes = logging.handlers.BufferingHandler(capacity=1000)
-    notes.addFilter(lambda record: record.levelno < logging.WARNING)
-    doubts = _Doubts(logging.WARNING)
     logger.setLevel(logging.INFO)
-    logger.addHandler(notes)
-    logger.addHandler(doubts)
+    logger.addHandler(remarks := _Remarks())
     try:
         for source in (getattr(args, "spec", None), *(getattr(args, "code", None) or ())):
             if source:
@@ -139,9 +138,8 @@ def _run(args: argparse.Namespace) -> int:
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2)
     finally:
-        logger.removeHandler(notes)
-        logger.removeHandler(doubts)
-    for note in dict.fromkeys(record.getMessage() for record in notes.buffer):
+        logger.removeHandler(remarks)
+    for note in dict.fromkeys(remarks.notes):
         print(f"note: {note}", file=sys.stderr)
     return status
 

@@ -1,6 +1,6 @@
 """The golden model of the cores' list: what they do with a block that SC has failed on, ties included.
 
-It is a recursion on the code tree, on integers. A path's *metric* is the sum of the magnitudes of the LLRs
+It is the recursion of `sclist`, on integers. A path's *metric* is the sum of the magnitudes of the LLRs
 that its decisions contradict, less that of the best path, and it saturates. A node that is frozen throughout
 only adds to the metrics. A *leaf* has at most `LIST_LEAF` inputs: none new, the last one new (repetition),
 all new (rate 1), or all but the first (parity check). Each path takes the leaf's likeliest codeword. Then, in
@@ -12,57 +12,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polarharq.model.code import Code
-from polarharq.model.polar import FROZEN, Bits, Block, Indices, new_inputs, transform
-from polarharq.model.sc import gather, min_sum
+from polarharq.model.polar import FROZEN, Bits, Block, Indices, transform
+from polarharq.model.sclist import Paths, decode_list
 from polarharq.model.settings import LIST_LEAF, LlrFormat
 
 RATE1_FORKS = 2
 PARITY_FORKS = 3
-_LLRS_AT_ONCE = 1 << 21
 
 
 def decode_fixed_list(code: Code, llrs: NDArray[np.int32], llr: LlrFormat, size: int) -> Bits:
-    """Return the decided bits [frames, k] for clipped channel integers [frames, symbols].
-
-    Each segment has a list of `size` paths. The best that passes the CRC wins, or else the best of all.
-    """
-    round, bits = code.round_of(llrs.shape[1]), np.zeros((len(llrs), code.k), np.uint8)
-    batch = max(1, _LLRS_AT_ONCE // (size * max(len(block.inputs) for block in code.blocks(round))))
-    for start in range(0, len(llrs), batch):
-        received = llrs[start : start + batch]
-        for segment, blocks in enumerate(code.segment_blocks(round)):
-            paths = _Paths(len(received), size, code.k, llr)
-            for block, new in zip(blocks, new_inputs(blocks), strict=True):
-                channel = gather(block, received, llr.channel_limit)
-                paths.split(np.repeat(channel[:, None], size, axis=1), block, 0, new)
-            passes = code.passes(code.reencode(paths.bits))[..., segment] & (paths.metrics < paths.dead)
-            best = np.lexsort((paths.metrics, ~passes))[:, 0]
-            bits[start : start + batch] |= paths.bits[np.arange(len(best)), best]
-    return bits
+    """Return the decided bits [frames, k] for clipped channel integers [frames, symbols]."""
+    return decode_list(code, llrs, size, lambda frames, size, k: _Paths(frames, size, k, llr))
 
 
-class _Paths:
-    """The lists of some frames. Arrays are [frames, paths, …], and a place without a path is `dead`."""
-
+class _Paths(Paths):
     def __init__(self, frames: int, size: int, k: int, llr: LlrFormat) -> None:
-        self.limit, self.dead = llr.internal_limit, 1 << llr.metric_bits
-        self.frame = np.arange(frames)[:, None]
-        self.unmoved = np.tile(np.arange(size), (frames, 1))
-        self.metrics = np.where(self.unmoved == 0, 0, self.dead)
-        self.bits = np.zeros((frames, size, k), np.uint8)
-        self.forked = False
-
-    def split(self, llrs: NDArray, block: Block, start: int, new: NDArray[np.bool_]) -> tuple[Bits, Indices]:
-        """Decode both halves of a node. Return each path's coded bits, and the path that it came from."""
-        half = len(new) // 2
-        if not half:
-            return self.node(llrs, block, start, new)
-        a, b = llrs[..., :half], llrs[..., half:]
-        left, first = self.node(min_sum(a, b), block, start, new[:half])
-        a, b = a[self.frame, first], b[self.frame, first]
-        g = np.where(left, b - a, b + a).clip(-self.limit, self.limit)
-        right, second = self.node(g, block, start + half, new[half:])
-        return np.concatenate([left[self.frame, second] ^ right, right], axis=-1), first[self.frame, second]
+        self.channel_limit, self.internal_limit = llr.channel_limit, llr.internal_limit
+        self.dead, self.forked = 1 << llr.metric_bits, False
+        super().__init__(frames, size, k)
 
     def node(self, llrs: NDArray, block: Block, start: int, new: NDArray[np.bool_]) -> tuple[Bits, Indices]:
         inputs, count = block.inputs[start : start + len(new)], int(new.sum())

@@ -54,7 +54,7 @@ def decode_sc(blocks: Sequence[Block], llrs: NDArray, k: int, arithmetic: Arithm
         half = len(new) // 2
         a, b = llr[:, :half], llr[:, half:]
         left = node(arithmetic.f(a, b), block, start, new[:half])
-        g = _saturate(b + a * (1 - 2 * left.view(np.int8)), arithmetic.internal_limit)
+        g = saturate(b + a * (1 - 2 * left.view(np.int8)), arithmetic.internal_limit)
         right = node(g, block, start + half, new[half:])
         return np.concatenate([left ^ right, right], axis=1)
 
@@ -72,10 +72,11 @@ def gather(block: Block, llrs: NDArray, limit: float = np.inf) -> NDArray:
     symbols, positions = block.symbols, block.positions
     while len(symbols):
         now = first_occurrences(positions)
-        total[:, positions[now]] = _saturate(total[:, positions[now]] + llrs[:, symbols[now]], limit)
+        total[:, positions[now]] = saturate(total[:, positions[now]] + llrs[:, symbols[now]], limit)
         symbols, positions = symbols[~now], positions[~now]
     return total
 
 
-def _saturate(llr: NDArray, limit: float) -> NDArray:
+def saturate(llr: NDArray, limit: float) -> NDArray:
+    """Return the LLRs, clipped at ±limit."""
     return llr if limit == np.inf else np.minimum(np.maximum(llr, -limit), limit)
