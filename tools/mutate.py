@@ -88,7 +88,7 @@ def _at_the_top(spec: Spec, top: str, code: Code) -> Loadable:
         if compiled is spec.code:
             return program
         room = {
-            name: (spec.core.max_steps or 0) - len(program.tables[name])
+            name: getattr(config.limits, name) - len(program.tables[name])
             for name in program.tables
             if name != "rounds"
         }

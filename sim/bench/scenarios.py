@@ -201,7 +201,7 @@ class Scenarios(Traffic):
         else:
             self._begin(number, image, self.random.randrange(40))
             self.mix(min(8 + len(image) // 8, 48))
-        self.board.phase(**self.pauses())
+            self.board.phase(**self.pauses())
 
         self.codes.pop(number, None)
         self._chatter(self.random.randrange(16))
@@ -258,6 +258,8 @@ class Scenarios(Traffic):
         for word in image:
             self._write("DATA", word)
         self.board.phase(stall=ALWAYS)
+        self.board.phase(**self.pauses())
+        self.board.phase(cycles=4)  # `busy` falls a little after the last answer has left.
 
     def _spoiled(self, whole: list[int], flaw: str | None) -> tuple[list[int], LoadError]:
         image = list(whole)
