@@ -15,9 +15,9 @@ from numpy.typing import DTypeLike, NDArray
 from polarharq.model import Code, polar
 from polarharq.model.code import covering_length
 
-# Leaving out the wrappers that nothing calls shortens the first run.
+# Leaving out the wrappers that nothing calls shortens the first run. Inner functions count no references.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
+_INNER: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
 inlined: Any = njit(**_INNER, **_OPTIONS)
 
 CACHE_LINE = 64

@@ -1,6 +1,6 @@
 """A code's CRC, encoder and decoders for a batch of frames: the tables and arrays around the kernels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import accumulate
 from typing import Any, TypeAlias
@@ -9,16 +9,23 @@ import numpy as np
 from numpy import float32 as f32
 from numpy.typing import DTypeLike, NDArray
 
-from polarharq.model import Code, LlrFormat
+from polarharq.model import Block, Code, LlrFormat
 from polarharq.model.hopeless import information_table
 from polarharq.model.polar import Bits, Indices, flat_inputs, new_inputs
 from polarharq.model.sc import LLR_LIMIT
 from polarharq.sim.kernels.batch import kernel, widest_vectors, zeros
-from polarharq.sim.kernels.sc import decode_block, divide, encode_block, load_block
+from polarharq.sim.kernels.sc import Tables, decode_block, divide, encode_block, load_block
 
 # LLRs [symbols, frames] and a round in; bits [rows, frames] that start with the payload, and the ACKs, out.
 # They are valid until the next call of any decoder of the same codec.
 Decoder: TypeAlias = Callable[[NDArray[f32], int], tuple[Bits, NDArray[np.bool_]]]
+
+
+def _tables(blocks: Sequence[Block]) -> list[Tables]:
+    return [
+        Tables(*flat_inputs([block]), np.append(0, new.cumsum()), block.symbols, block.positions, block.zeros)
+        for block, new in zip(blocks, new_inputs(blocks), strict=True)
+    ]
 
 
 class Codec:
@@ -30,10 +37,8 @@ class Codec:
     def __init__(self, code: Code, frames: int) -> None:
         self.code, self.frames = code, frames
         self.ends = list(accumulate(code.lengths))
-        self.blocks = [code.blocks(round) for round in range(1, code.rounds + 1)]
+        self.blocks = [_tables(code.blocks(round)) for round in range(1, code.rounds + 1)]
         self.longest = max(len(block.inputs) for blocks in self.blocks for block in blocks)
-        self.inputs = {block: flat_inputs([block]) for blocks in self.blocks for block in blocks}
-        self.new_before = [[np.cumsum(np.append(0, new)) for new in new_inputs(own)] for own in self.blocks]
         self.order = np.append(code.payload_indices, np.setdiff1d(np.arange(code.k), code.payload_indices))
         self._in_order = code.segment_count == 1 and not any(code.padding)
         self._scratch: dict[tuple[str, DTypeLike], NDArray] = {}
@@ -41,14 +46,13 @@ class Codec:
         self._coded = zeros(self.ends[-1], frames, np.uint8)
         self._dividend = zeros(len(code.segments[0]), frames, np.uint8)
         self._all_acks = np.ones(frames, bool)
-        self._picks = np.arange(code.k), code.message_positions
+        self._picks = self.blocks[0][0]._replace(symbols=np.arange(code.k), positions=code.message_positions)
         crc = code.crc
         self._checked = [slice(segment.start, segment.stop) for segment in code.segments if crc.width]
         self._taps = np.array([crc.width - i for i in range(crc.width) if crc.polynomial >> i & 1], np.int64)
         # The start value and the mask together add the CRC of an all-zero payload.
-        self._offset = (
-            code.message(np.zeros((frames, code.payload_bits), np.uint8)).T[code.k - crc.width :].copy()
-        )
+        silence = code.message(np.zeros((frames, code.payload_bits), np.uint8))
+        self._offset = silence.T[code.k - crc.width :].copy()
 
     def scratch(self, purpose: str, rows: int, dtype: DTypeLike) -> NDArray:
         """A flat array of `rows` rows: the same one for every decoder, as only one runs at a time."""
@@ -71,9 +75,7 @@ class Codec:
             segment[-width:] = self._remainder(segment)
         flat, out = self._reencode(message, "inputs").ravel(), self._coded.ravel()
         for block in self.blocks[rounds - 1]:
-            encode_block(
-                *self.inputs[block], block.symbols, block.positions, flat, self.work, out, self.frames
-            )
+            encode_block(block, flat, self.work, out, self.frames)
         return self._coded
 
     def check(self, bits: Bits) -> tuple[Bits, NDArray[np.bool_]]:
@@ -87,7 +89,7 @@ class Codec:
         if not self.code.systematic:
             return bits
         out = self.scratch(purpose, self.code.k, np.uint8)
-        encode_block(*self.inputs[self.blocks[0][0]], *self._picks, bits.ravel(), self.work, out, self.frames)
+        encode_block(self._picks, bits.ravel(), self.work, out, self.frames)
         return out.reshape(bits.shape)
 
     def _remainder(self, segment: Bits) -> Bits:
@@ -140,8 +142,8 @@ class ScDecoder:
             self._table = information_table(llr)
         self._certain = llr.channel_limit if llr else LLR_LIMIT
         self._llrs = codec.scratch("llrs", 2 * codec.longest, stored)
-        self._sums = codec.scratch("sums", codec.longest, np.uint8)
         self._message = codec.scratch("message", codec.code.k, np.uint8)
+        self._arrays = self._llrs, self._message, codec.scratch("sums", codec.longest, np.uint8), codec.work
         self._saturation = np.zeros(0, np.int64)
 
     def __call__(self, llrs: NDArray[f32], round: int) -> tuple[Bits, NDArray[np.bool_]]:
@@ -152,25 +154,11 @@ class ScDecoder:
             received = self._quantized[: len(received)]
             if self._needed:
                 self._hopeful = _information(received, self._table, codec.frames) >= self._needed
-        for block, new_before in zip(codec.blocks[round - 1], codec.new_before[round - 1], strict=True):
-            size, frames = len(block.inputs), codec.frames
-            load_block(
-                block.symbols, block.positions, received, self._channel_limit, self._llrs, size, frames
-            )
+        for block in codec.blocks[round - 1]:
+            load_block(block, received, self._channel_limit, self._llrs, codec.frames)
             if len(block.zeros):
-                self._llrs.reshape(-1, frames)[size + block.zeros] = self._certain
-            decode_block(
-                *codec.inputs[block],
-                new_before,
-                self._llrs,
-                self._limit,
-                self._exact,
-                self._message,
-                self._sums,
-                codec.work,
-                frames,
-                self._saturation,
-            )
+                self._llrs.reshape(-1, codec.frames)[len(block.inputs) + block.zeros] = self._certain
+            decode_block(block, self._arrays, self._limit, self._exact, codec.frames, self._saturation)
         return self._answer()
 
     def _answer(self) -> tuple[Bits, NDArray[np.bool_]]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from polarharq.model import Indices
 from polarharq.sim.kernels import vectors
 from polarharq.sim.kernels.batch import inlined
+from polarharq.sim.kernels.tree import Paths
 from polarharq.sim.kernels.vectors import WIDTH
 
 PARENT, _QUEUE, METRIC = WIDTH, WIDTH + 5, WIDTH + 11
@@ -24,21 +25,14 @@ SOURCE, WORD, _UNTRIED, _FLIP, _COST, _PIVOT, _PIVOT_COST = range(7)
 
 @inlined
 def decide(
-    llrs: NDArray[np.int16],
-    metrics: Indices,
-    notes: Indices,
-    ranked: Indices,
-    offers: Indices,
-    live: int,
-    n: int,
-    new: int,
-    forks: int,
-    limit: int,
+    paths: Paths, notes: Indices, ranked: Indices, offers: Indices, live: int, leaf: tuple, limit: int
 ) -> int:
-    """Put the survivors of a leaf of `n` inputs into `ranked`, best first, and return how many there are.
+    """Put the survivors of a `leaf` (inputs, new inputs, forks) into `ranked`, best first, and count them.
 
     Each path's `WORD` comes in as the codeword of its known bits, and goes out as its hard decisions.
     """
+    llrs, metrics = paths.llrs, paths.metrics
+    n, new, forks = leaf
     inside, parents = (1 << n) - 1, live
     for p in range(parents):
         own = p * NOTES
@@ -53,11 +47,8 @@ def decide(
             pivot, pivot_cost = _weakest(llrs, source, inside)
             wrong, cost = pivot & -_parity(hard), pivot_cost & -_parity(hard)
         notes[own + WORD] ^= hard
-        notes[own + _UNTRIED], notes[own + _PIVOT], notes[own + _PIVOT_COST] = (
-            inside ^ pivot,
-            pivot,
-            pivot_cost,
-        )
+        notes[own + _UNTRIED] = inside ^ pivot
+        notes[own + _PIVOT], notes[own + _PIVOT_COST] = pivot, pivot_cost
         offers[p] = min(metrics[p] + cost, limit) << METRIC | p << _QUEUE | p << PARENT | wrong
     _rank(offers, live, ranked)
 
@@ -72,10 +63,8 @@ def decide(
         for p in range(live):
             kept = ranked[p] & ~(63 << _QUEUE)
             parent = (kept >> PARENT & 31) * NOTES
-            cost = (
-                notes[parent + _COST]
-                + (-1 if kept & notes[parent + _PIVOT] else 1) * notes[parent + _PIVOT_COST]
-            )
+            along = notes[parent + _PIVOT_COST]
+            cost = notes[parent + _COST] + (-along if kept & notes[parent + _PIVOT] else along)
             flipped = min((kept >> METRIC) + cost, limit) << METRIC | live + p << _QUEUE
             flipped |= kept & (1 << _QUEUE) - 1 ^ notes[parent + _FLIP]
             offers[p], offers[u64(live + p)], least = kept | p << _QUEUE, flipped, min(least, flipped)

@@ -2,11 +2,10 @@
 
 The golden model in `polarharq.model` defines the results; these kernels only reach them sooner. The
 helpers take flat arrays and unsigned offsets, because Numba's test for a negative index stops vectorization,
-and they narrow every sum by hand, because Numba widens integers to 64 bits. `inputs` and `terms` are those
-of `tables.flat_inputs`.
+and they narrow every sum by hand, because Numba widens integers to 64 bits.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import uint64 as u64
@@ -15,6 +14,17 @@ from numpy.typing import NDArray
 from polarharq.model.polar import FROZEN, PARITY, Bits, Indices
 from polarharq.sim.kernels.batch import inlined, kernel, widest_vectors
 from polarharq.sim.kernels.elementary import box_plus
+
+
+class Tables(NamedTuple):
+    """A `Block` in arrays. `inputs` and `terms` are those of `flat_inputs`."""
+
+    inputs: Indices
+    terms: Indices
+    new_before: Indices  # at p, the count of new bits among the first p inputs
+    symbols: Indices
+    positions: Indices
+    zeros: Indices
 
 
 @inlined
@@ -45,10 +55,8 @@ def _transform(bits: Bits, start: int, count: int, frames: int) -> None:
 
 
 @inlined
-def _encode_node(
-    inputs: Indices, terms: Indices, message: Bits, coded: Bits, start: int, size: int, frames: int
-) -> None:
-    silent = True
+def _encode_node(block: Tables, message: Bits, coded: Bits, start: int, size: int, frames: int) -> None:
+    inputs, terms, silent = block.inputs, block.terms, True
     for position in range(start, start + size):
         if inputs[position] == FROZEN:
             _clear(coded, position * frames, frames)
@@ -67,20 +75,11 @@ def _encode_node(
 
 
 @kernel
-def encode_block(
-    inputs: Indices,
-    terms: Indices,
-    symbols: Indices,
-    positions: Indices,
-    message: Bits,
-    work: Bits,
-    out: Bits,
-    frames: int,
-) -> None:
+def encode_block(block: Tables, message: Bits, work: Bits, out: Bits, frames: int) -> None:
     """Write a block's symbols into `out`. `work` has a row for each input."""
-    _encode_node(inputs, terms, message, work, np.int64(0), len(inputs), frames)
-    for i in range(len(symbols)):
-        _copy(out, symbols[i] * frames, work, positions[i] * frames, frames)
+    _encode_node(block, message, work, np.int64(0), len(block.inputs), frames)
+    for i in range(len(block.symbols)):
+        _copy(out, block.symbols[i] * frames, work, block.positions[i] * frames, frames)
 
 
 @kernel
@@ -99,11 +98,10 @@ def _saturate(value: Any, limit: Any) -> Any:
 
 
 @kernel
-def load_block(
-    symbols: Indices, positions: Indices, received: NDArray, limit: Any, llrs: NDArray, size: int, frames: int
-) -> None:
-    """Add up the received values of each position in rows `size` to 2·`size` of `llrs`, within ±`limit`."""
+def load_block(block: Tables, received: NDArray, limit: Any, llrs: NDArray, frames: int) -> None:
+    """Add up the received values of each position in rows N to 2N of `llrs`, within ±`limit`."""
     widest_vectors()
+    size, symbols, positions = len(block.inputs), block.symbols, block.positions
     loaded = np.zeros(size, np.bool_)
     for i in range(len(symbols)):
         to, start = (size + positions[i]) * frames, symbols[i] * frames
@@ -149,31 +147,22 @@ def _decide(llrs: NDArray, count: int, sums: Bits, start: int) -> bool:
 
 @kernel
 def decode_block(
-    inputs: Indices,
-    terms: Indices,
-    new_before: Indices,
-    llrs: NDArray,
-    limit: Any,
-    exact: bool | None,
-    message: Bits,
-    sums: Bits,
-    work: Bits,
-    frames: int,
-    saturation: Indices,
+    block: Tables, arrays: tuple, limit: Any, exact: bool | None, frames: int, saturation: Indices
 ) -> None:
     """Decode a loaded block: read its known bits from `message`, and write its new bits there.
 
-    `new_before[p]` counts the new bits among the first p inputs. A node of n inputs has its LLRs in rows n to
-    2n of `llrs`, and its partial sums in its own rows of `sums`. An infinite `limit` means floating point,
-    and `exact` is True for box-plus or None for min-sum. Unless it is empty, `saturation` adds up the
-    results of g that are at the limit, and all results of g.
+    A node of n inputs has its LLRs in rows n to 2n of `llrs`, and its partial sums in its own rows of `sums`.
+    An infinite `limit` means floating point, and `exact` is True for box-plus or None for min-sum. Unless it
+    is empty, `saturation` adds up the results of g that are at the limit, and all results of g.
     """
     widest_vectors()
+    llrs, message, sums, work = arrays
+    inputs, new_before = block.inputs, block.new_before
     start, size = 0, len(inputs)
     while start < len(inputs):
         count, new = size * frames, new_before[start + size] - new_before[start]
         if new == 0:
-            _encode_node(inputs, terms, message, sums, start, size, frames)
+            _encode_node(block, message, sums, start, size, frames)
         else:
             if start & size:
                 _g(llrs, count, sums, (start - size) * frames, limit)

@@ -1,7 +1,7 @@
 """Operations on `WIDTH` neighbours in a flat array, as single vector instructions.
 
-LLVM vectorizes long loops only, and a list spends its time on short nodes. The LLRs are 16-bit integers. A
-`mask` has a bit for each of them, the first in its lowest. Nothing here checks the bounds of an array.
+LLVM vectorizes long loops only, and a list spends its time on short nodes. The LLRs are 16-bit integers, or
+floats for f, g and `negatives`. A `mask` has a bit for each, the first in its lowest. No bounds are checked.
 """
 
 from collections.abc import Callable
@@ -45,13 +45,23 @@ class _Builder:
         return self.select(flags, chosen, other)
 
     def less(self, a: Any, b: Any) -> Any:
-        return self.zext(self.bitcast(self.icmp_signed("<", a, b), ir.IntType(WIDTH)), _WORD)
+        compare = self.fcmp_ordered if _is_float(a) else self.icmp_signed
+        return compare("<", a, b)
+
+    def mask(self, flags: Any) -> Any:
+        return self.bitcast(flags, ir.IntType(WIDTH))
+
+    def minimum(self, a: Any, b: Any) -> Any:
+        return self.select(self.less(a, b), a, b)
+
+    def maximum(self, a: Any, b: Any) -> Any:
+        return self.select(self.less(b, a), a, b)
 
     def magnitudes(self, llrs: Any) -> Any:
-        return self.zext(self.llvm("smax", llrs, self.negated(llrs)), _vector(32, 0).type)
+        return self.zext(self.maximum(llrs, self.negated(llrs)), _vector(32, 0).type)
 
     def negated(self, llrs: Any) -> Any:
-        return self.sub(_vector(16, 0), llrs)
+        return self.fneg(llrs) if _is_float(llrs) else self.sub(_vector(16, 0), llrs)
 
     def llvm(self, name: str, *vectors: Any) -> Any:
         kind = vectors[0].type
@@ -59,6 +69,10 @@ class _Builder:
         function = ir.FunctionType(result, [kind] * len(vectors))
         name = f"llvm.{name}.v{WIDTH}{kind.element}"
         return self.call(get_or_insert_function(self.module, function, name), vectors)
+
+
+def _is_float(vector: Any) -> bool:
+    return isinstance(vector.type.element, ir.FloatType)
 
 
 def _vector(bits: int, values: int | range) -> Any:
@@ -90,22 +104,26 @@ def copy(ops: Any, values: Any, to: Any, at: Any) -> None:
 def min_sum(ops: Any, llrs: Any, to: Any, at: Any, half: Any) -> None:
     """f of the LLRs from `at` on and those `half` further on."""
     a, b = ops.read(llrs, at), ops.read(llrs, ops.add(at, half))
-    ops.write(llrs, to, ops.llvm("smax", ops.llvm("smin", a, b), ops.negated(ops.llvm("smax", a, b))))
+    ops.write(llrs, to, ops.maximum(ops.minimum(a, b), ops.negated(ops.maximum(a, b))))
 
 
 @_operation
 def signed_sum(ops: Any, llrs: Any, to: Any, at: Any, half: Any, mask: Any, limit: Any) -> None:
-    """g of the same LLRs, within ±`limit`, for the partial sums `mask`."""
+    """g of the same LLRs for the partial sums `mask`. Integers stay within ±`limit`."""
     a, b = ops.read(llrs, at), ops.read(llrs, ops.add(at, half))
-    total, top = ops.llvm("sadd.sat", b, ops.where(mask, ops.negated(a), a)), ops.spread(limit, a)
-    ops.write(llrs, to, ops.llvm("smax", ops.llvm("smin", total, top), ops.negated(top)))
+    a = ops.where(mask, ops.negated(a), a)
+    if _is_float(a):
+        ops.write(llrs, to, ops.fadd(b, a))
+    else:
+        total, top = ops.llvm("sadd.sat", b, a), ops.spread(limit, a)
+        ops.write(llrs, to, ops.maximum(ops.minimum(total, top), ops.negated(top)))
 
 
 @_operation
 def negatives(ops: Any, llrs: Any, at: Any, mask: Any) -> Any:
     """The mask of the LLRs that are below 0, once those in `mask` are negated."""
     values = ops.read(llrs, at)
-    return ops.less(ops.where(mask, ops.negated(values), values), _vector(16, 0))
+    return ops.mask(ops.less(ops.where(mask, ops.negated(values), values), values.type(None)))
 
 
 @_operation
@@ -125,4 +143,4 @@ def weakest(ops: Any, llrs: Any, at: Any, mask: Any) -> Any:
 @_operation
 def count_below(ops: Any, values: Any, at: Any, bound: Any) -> Any:
     vector = ops.read(values, at)
-    return ops.ctpop(ops.less(vector, ops.spread(bound, vector)))
+    return ops.ctpop(ops.zext(ops.mask(ops.less(vector, ops.spread(bound, vector))), _WORD))

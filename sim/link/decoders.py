@@ -70,9 +70,9 @@ def fast_decoder(spec: Spec, name: str) -> Callable[[NDArray], Decoded]:
 
 
 def _list_decoder(size: int, codec: Codec) -> Decoder:
-    from polarharq.sim.kernels.sclist import ListDecoder
+    from polarharq.sim.kernels.sclist import float_list
 
-    of_round = cache(lambda round: ListDecoder(codec.code, round, size))
+    of_round = cache(lambda round: float_list(codec.code, round, size))
     return lambda llrs, round: codec.check(np.ascontiguousarray(of_round(round)(llrs.T).T))
 
 

@@ -11,7 +11,7 @@ from polarharq.model import InputError, LlrFormat, decode, encode, load_spec, ma
 from polarharq.model.code import SCHEMES
 from polarharq.model.fixedlist import decode_fixed_list
 from polarharq.sim import simulate
-from polarharq.sim.kernels.fixedlist import FixedList
+from polarharq.sim.kernels.fixedlist import fixed_list
 from polarharq.sim.link.decoders import fast_decoder
 
 TABLE1 = {"k": 192, "lengths": [256, 128, 195]}
@@ -45,7 +45,7 @@ def noisy_llrs(code, frames):
 def assert_golden(code, round, llr, size, frames):
     llrs = llr.quantize(noisy_llrs(code, frames)[:, : sum(code.lengths[:round])]).astype(np.int32)
     expected = decode_fixed_list(code, llrs, llr, size)
-    np.testing.assert_array_equal(FixedList(code, round, llr, size)(llrs), expected)
+    np.testing.assert_array_equal(fixed_list(code, round, llr, size)(llrs), expected)
 
 
 @pytest.mark.parametrize("name", SPECS)

@@ -9,7 +9,7 @@ from scipy.stats import fisher_exact
 from polarharq.model import decode, encode, load_spec, make_spec
 from polarharq.model.code import SCHEMES
 from polarharq.sim import simulate
-from polarharq.sim.kernels.sclist import ListDecoder
+from polarharq.sim.kernels.sclist import float_list
 
 
 def received(code, round, frames, sigma, step, seed=0):
@@ -21,7 +21,7 @@ def received(code, round, frames, sigma, step, seed=0):
 
 def assert_golden(code, round, size, llrs):
     expected = decode(code, llrs, f"list:{size}").message
-    np.testing.assert_array_equal(ListDecoder(code, round, size)(llrs), expected)
+    np.testing.assert_array_equal(float_list(code, round, size)(llrs), expected)
 
 
 @settings(max_examples=100, deadline=None)
@@ -48,7 +48,7 @@ def test_table1_decodes_as_in_the_golden_model(scheme, round, sigma):
 
 def test_later_rounds_are_ignored_and_a_short_frame_is_refused():
     code = load_spec("table1").code
-    llrs, decoder = received(code, 3, 4, 0.9, 0.25), ListDecoder(code, 2, 4)
+    llrs, decoder = received(code, 3, 4, 0.9, 0.25), float_list(code, 2, 4)
     np.testing.assert_array_equal(
         decoder(np.asfortranarray(llrs)), decode(code, llrs[:, :384], "list:4").message
     )
