@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from amaranth.build import Platform
@@ -63,48 +64,34 @@ class Board:
         return [replace(spec, core=core) for core in dict.fromkeys(cores)]
 
 
-# A ULX3S resets by F1: where the diode D28 is fitted, PWR reloads the FPGA.
 # The link tester has one block of each process under way, and it takes 16 to keep the decoder full.
-BOARDS = {
-    board.name: board
-    for board in (
-        Board(
-            name="ulx3s-85f",
-            platform=ULX3S_85F_Platform,
-            clock_mhz=75,
-            reset="button_fire",
-            loader="ulx3s",
-            core={"processes": 16},
-        ),
-        Board(
-            name="ulx3s-25f",
-            platform=ULX3S_25F_Platform,
-            clock_mhz=75,
-            reset="button_fire",
-            loader="ulx3s",
-            core={"processes": 16, "lanes": 16},
-        ),
-        Board(
-            name="ecp5-5g-evn",
-            platform=ECP55GEVNPlatform,
-            clock_mhz=96,
-            reset="rst",
-            loader="ecp5_evn",
-            setup="short JP2 for the clock; for the UART, move R22 and R23 to R34 and R35, and set the "
-            "FTDI's second channel to UART",
-            core={"processes": 16},
-        ),
-        Board(
-            name="icebreaker",
-            platform=ICEBreakerPlatform,
-            clock_mhz=12,
-            reset="button",
-            loader="ice40_generic",
-            core={"lanes": 4, "slots": 1, "processes": 1, "codes": 1, "loadable": False},
-            receiver_only=True,
-        ),
-    )
-}
+_FULL = {"processes": 16}
+# A ULX3S resets by F1: where the diode D28 is fitted, PWR reloads the FPGA.
+_ulx3s = partial(Board, clock_mhz=75, reset="button_fire", loader="ulx3s")
+_BOARDS = (
+    _ulx3s(name="ulx3s-85f", platform=ULX3S_85F_Platform, core=_FULL),
+    _ulx3s(name="ulx3s-25f", platform=ULX3S_25F_Platform, core=_FULL | {"lanes": 16}),
+    Board(
+        name="ecp5-5g-evn",
+        platform=ECP55GEVNPlatform,
+        clock_mhz=96,
+        reset="rst",
+        loader="ecp5_evn",
+        setup="short JP2 for the clock; for the UART, move R22 and R23 to R34 and R35, and set the "
+        "FTDI's second channel to UART",
+        core=_FULL,
+    ),
+    Board(
+        name="icebreaker",
+        platform=ICEBreakerPlatform,
+        clock_mhz=12,
+        reset="button",
+        loader="ice40_generic",
+        core={"lanes": 4, "slots": 1, "processes": 1, "codes": 1, "loadable": False},
+        receiver_only=True,
+    ),
+)
+BOARDS = {board.name: board for board in _BOARDS}
 
 
 def find_board(board: Board | str) -> Board:

@@ -35,12 +35,8 @@ def program(bitstream: Bitstream) -> None:
             print(line, end="", file=sys.stderr, flush=True)
             if _FAILURE.search(line.replace(path, "")):
                 complaints.append(line.strip())
-    if process.returncode:
-        raise CheckError(
-            f"openFPGALoader failed with exit status {process.returncode}: "
-            f"is the {bitstream.board.name} plugged in?"
-        )
+    name, status = bitstream.board.name, process.returncode
+    if status:
+        raise CheckError(f"openFPGALoader failed with exit status {status}: is the {name} plugged in?")
     if complaints:
-        raise CheckError(
-            f"openFPGALoader did not load the {bitstream.board.name}: {'; '.join(complaints[:3])}"
-        )
+        raise CheckError(f"openFPGALoader did not load the {name}: {'; '.join(complaints[:3])}")

@@ -3,8 +3,9 @@
 import difflib
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import product
 
 from polarharq.model.errors import InputError
 
@@ -54,25 +55,14 @@ _RAM_MHZ = {"6": 212.0, "7": 254.0, "8": 271.0}
 _READ_FIRST_MHZ = {"6": 154.6, "7": 193.7, "8": 214.1}
 
 
-def _devices() -> list[Device]:
-    devices = []
-    for variant, sizes, grades in (
-        ("U", (12, 25, 45, 85), "678"),
-        ("UM", (25, 45, 85), "678"),
-        ("UM5G", (25, 45, 85), "8"),
-    ):
-        prefix = "" if variant == "U" else f"{variant.lower()}-"
-        for size in sizes:
-            for grade in grades:
-                options = (f"--{prefix}{size}k", "--speed", grade)
-                name = f"LFE5{variant}-{size}F-{grade}"
-                devices.append(
-                    Device(name, ECP5, options, "CABGA381", _RAM_MHZ[grade], _READ_FIRST_MHZ[grade])
-                )
+def _devices() -> Iterator[Device]:
+    for variant, prefix, grades in ("U", "", "678"), ("UM", "um-", "678"), ("UM5G", "um5g-", "8"):
+        for size, grade in product((12, 25, 45, 85) if variant == "U" else (25, 45, 85), grades):
+            name, options = f"LFE5{variant}-{size}F-{grade}", (f"--{prefix}{size}k", "--speed", grade)
+            yield Device(name, ECP5, options, "CABGA381", _RAM_MHZ[grade], _READ_FIRST_MHZ[grade])
     packages = {"UP5K": "sg48", "UP3K": "sg48", "HX8K": "ct256", "HX4K": "tq144", "HX1K": "tq144"}
     for part, package in (packages | {"LP8K": "cm81", "LP4K": "cm81", "LP1K": "cm81"}).items():
-        devices.append(Device(f"iCE40{part}", ICE40, (f"--{part.lower()}",), package))
-    return devices
+        yield Device(f"iCE40{part}", ICE40, (f"--{part.lower()}",), package)
 
 
 DEVICES = {device.name.upper(): device for device in _devices()}

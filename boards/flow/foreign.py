@@ -8,12 +8,10 @@ import logging
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 from polarharq.boards.flow.route import Report
-from polarharq.boards.flow.yowasp import Progress, quiet, run_tool, tool_version
+from polarharq.boards.flow.yowasp import Progress, quiet, run_yosys
 from polarharq.model.errors import CheckError, InputError
-from polarharq.sim.cache import cached
 
 _SMALL_BITS = 4096  # A memory up to this size is no loss in flip-flops.
 _log = logging.getLogger(__name__)
@@ -117,12 +115,7 @@ def estimate(verilog: str, module: str, part: Part, seed: int = 1, progress: Pro
     """Map a module, and count its cells. A design beyond the part gets a warning, since this is no fit."""
     mapper = part.mapper
     script = f"read_verilog design; {mapper.command} -top {module}; tee -q -o cells.json stat -json"
-
-    def build(folder: Path) -> None:
-        (folder / "design").write_text(verilog, encoding="utf-8")
-        run_tool("yosys", ["-p", script], folder, progress)
-
-    folder = cached("yosys", [tool_version("yosys"), script, verilog], build)
+    folder = run_yosys(script, verilog, progress)
     cells = json.loads((folder / "cells.json").read_text(encoding="utf-8"))["design"]["num_cells_by_type"]
     counts = [0, 0, 0]
     for cell, number in cells.items():

@@ -10,7 +10,7 @@ from pathlib import Path
 from polarharq.boards.flow.devices import ECP5, Device, Family
 from polarharq.boards.flow.netlist import folded
 from polarharq.boards.flow.outreg import Folding
-from polarharq.boards.flow.yowasp import Progress, quiet, run_tool, tool_version
+from polarharq.boards.flow.yowasp import Progress, quiet, run_tool, run_yosys, tool_version
 from polarharq.model.errors import CheckError, InputError
 from polarharq.sim.cache import cached
 
@@ -74,12 +74,7 @@ def map_to_cells(
         f"{read}; {synth} -run :map_luts; opt_clean -purge; "
         f"{synth} -run map_luts: -json netlist.json; write_verilog -noattr netlist.v"
     )
-
-    def build(folder: Path) -> None:
-        (folder / "design").write_text(design, encoding="utf-8")
-        run_tool("yosys", ["-p", script], folder, progress)
-
-    return cached("yosys", [tool_version("yosys"), script, design], build)
+    return run_yosys(script, design, progress)
 
 
 def place_and_route(
@@ -103,9 +98,7 @@ def place_and_route(
     arguments = [*device.options, "--package", device.package, "--json", "netlist.json", "--seed", str(seed)]
     arguments += ["--pack-only"] if area_only else ["--timing-allow-fail", "--report", "report.json"]
     if pins:
-        arguments += (
-            ["--lpf", "pins", "--textcfg", "routed"] if is_ecp5 else ["--pcf", "pins", "--asc", "routed"]
-        )
+        arguments += ["--lpf" if is_ecp5 else "--pcf", "pins", "--textcfg" if is_ecp5 else "--asc", "routed"]
     netlist, folding, key = netlist_folder / "netlist.json", None, netlist_folder.name
     if is_ecp5 and fold:
         netlist, folding, key = folded(netlist_folder)
@@ -170,7 +163,5 @@ def _check_fit(log_path: Path, device: Device) -> None:
     use = _use(log, device)
     short = {name: counts for name, counts in use.items() if counts[0] > counts[1]}
     if short or "Unable to find legal placement" in log:
-        needs = " and ".join(
-            f"{used:,} of {total:,} {name}" for name, (used, total) in (short or use).items()
-        )
+        needs = " and ".join(f"{n:,} of {total:,} {name}" for name, (n, total) in (short or use).items())
         raise FitError(f"the design does not fit {device.name}: it needs {needs} (see {log_path})") from None

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from polarharq.hdl.delivery.wasm import check_startup
 from polarharq.model.errors import CheckError, InputError
+from polarharq.sim.cache import cached
 
 Progress = Callable[[str], None]
 
@@ -44,6 +45,16 @@ def tool_version(tool: str) -> str:
         return importlib.metadata.version(_PACKAGES[tool])
     except importlib.metadata.PackageNotFoundError:
         raise InputError(f'{tool} is missing: in the checkout, run pip install ".[fpga]"') from None
+
+
+def run_yosys(script: str, design: str, progress: Progress = quiet, name: str = "design") -> Path:
+    """Return the folder in which a script has run on the file `name`, now or at an earlier time."""
+
+    def build(folder: Path) -> None:
+        (folder / name).write_text(design, encoding="utf-8")
+        run_tool("yosys", ["-p", script], folder, progress)
+
+    return cached("yosys", [tool_version("yosys"), script, design], build)
 
 
 def run_tool(tool: str, arguments: Sequence[str], folder: Path, progress: Progress = quiet) -> None:
