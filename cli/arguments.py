@@ -1,9 +1,10 @@
 """Arguments that several commands share."""
 
 import argparse
+import inspect
 import os
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from polarharq.model import Code, Frames, Modem
@@ -15,6 +16,12 @@ def add_spec(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "spec", metavar="SPEC", help="a TOML spec, a saved code file, or a built-in such as table1"
     )
+
+
+def options_for(function: Callable, args: argparse.Namespace) -> dict[str, Any]:
+    """Return each option that has a value, and the name of one of `function`'s keyword-only arguments."""
+    names = inspect.getfullargspec(function).kwonlyargs
+    return {name: value for name, value in vars(args).items() if name in names and value is not None}
 
 
 def add_layout(add: Callable[..., object]) -> None:

@@ -14,12 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--board", required=True, metavar="B", help="ulx3s-85f, ulx3s-25f, ecp5-5g-evn or icebreaker")
     add("-o", "--output", required=True, metavar="DIR", help="the folder for the bitstream")
     add("--seed", type=int, default=1, metavar="S", help="the placer's seed (default: 1)")
-    add(
-        "--mhz",
-        type=float,
-        metavar="F",
-        help="another clock: from an ECP5's PLL, or an iCE40's oscillator divided",
-    )
+    text = "another clock: from an ECP5's PLL, or an iCE40's oscillator divided"
+    add("--mhz", type=float, metavar="F", help=text)
     add_fold(parser)
     add("--program", action="store_true", help="then load it with openFPGALoader")
     add("--json", action="store_true", help="print one JSON object")

@@ -7,15 +7,8 @@ round. The exit status is 1 if no format is within the allowed loss.
 import argparse
 import json
 
-from polarharq.cli.arguments import add_spec
-from polarharq.cli.curves import (
-    add_medium,
-    add_run_arguments,
-    check_outputs,
-    medium,
-    parse_count,
-    parse_range,
-)
+from polarharq.cli.arguments import add_spec, options_for
+from polarharq.cli.curves import add_medium, add_outputs, add_workers, check_outputs, parse_count, parse_range
 
 
 def _parse_widths(text: str) -> list[int]:
@@ -25,16 +18,16 @@ def _parse_widths(text: str) -> list[int]:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_spec(parser)
+    add = parser.add_argument
     for name, default in ("channel", "4:6"), ("internal", "4:7"), ("fraction", "0:2"):
         text = f"a range, or values with commas between (default: {default})"
-        parser.add_argument(f"--{name}-bits", type=_parse_widths, default=default, metavar="A:B", help=text)
-    parser.add_argument("--fer", type=float, default=1e-3, metavar="F", help="the target FER (default: 1e-3)")
-    parser.add_argument("--max-loss", type=float, default=0.1, metavar="DB", help="allowed (default: 0.1)")
-    parser.add_argument(
-        "--errors", type=parse_count, default=200, metavar="E", help="a point has E/F frames (default: 200)"
-    )
+        add(f"--{name}-bits", type=_parse_widths, default=default, metavar="A:B", help=text)
+    add("--fer", type=float, default=1e-3, metavar="F", help="the target FER (default: 1e-3)")
+    add("--max-loss", type=float, default=0.1, metavar="DB", help="allowed (default: 0.1)")
+    add("--errors", type=parse_count, default=200, metavar="E", help="a point has E/F frames (default: 200)")
     add_medium(parser)
-    add_run_arguments(parser)
+    add_workers(parser)
+    add_outputs(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -44,20 +37,7 @@ def run(args: argparse.Namespace) -> int:
 
     spec = load_spec(args.spec)
     check_outputs(args, args.spec)
-    comparison = compare(
-        spec,
-        channel_bits=args.channel_bits,
-        internal_bits=args.internal_bits,
-        fraction_bits=args.fraction_bits,
-        **medium(args),
-        fer=args.fer,
-        max_loss_db=args.max_loss,
-        errors=args.errors,
-        seed=args.seed,
-        workers=args.workers,
-        scheduler=args.scheduler,
-        progress=True,
-    )
+    comparison = compare(spec, **options_for(compare, args), max_loss_db=args.max_loss, progress=True)
     if args.output:
         keep_earlier(args.output)
         comparison.save(args.output)

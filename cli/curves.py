@@ -1,11 +1,17 @@
-"""Arguments that the commands which sweep a channel share."""
+"""What the commands that sweep a channel share."""
 
 import argparse
+import json
 import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING
 
 from polarharq.cli.arguments import refuse_overwriting
+
+if TYPE_CHECKING:
+    from polarharq.sim import Results
 
 MAX_POINTS = 1000
 
@@ -47,16 +53,14 @@ def _is_matlab_order(first: Decimal, middle: Decimal, last: Decimal) -> bool:
 
 def parse_count(text: str) -> int:
     """A whole number, also as 1e6."""
-    try:
+    with suppress(ValueError):
         if float(text).is_integer():
             return int(Decimal(text))
-    except ValueError:
-        pass
     raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
 
 
 def add_medium(parser: argparse.ArgumentParser, more_channels: str = "") -> None:
-    """What lies between the coded bits and their LLRs. `medium` reads these."""
+    """What lies between the coded bits and their LLRs."""
     add = parser.add_argument_group("the channel and the modulation").add_argument
     add(
         "--channel",
@@ -68,17 +72,6 @@ def add_medium(parser: argparse.ArgumentParser, more_channels: str = "") -> None
     add("--modulation", default="bpsk", metavar="M", help="bpsk (default), qpsk, 16qam, 64qam or 256qam")
     add("--demapper", default="exact", metavar="D", help="exact (default) or max-log")
     add("--interleaver", metavar="I", help="triangular (default for 16qam and above, and rayleigh:N) or none")
-
-
-def medium(args: argparse.Namespace) -> dict[str, Any]:
-    """The options of `add_medium`, as keyword arguments."""
-    return {name: getattr(args, name) for name in ("channel", "modulation", "demapper", "interleaver")}
-
-
-def add_run_arguments(parser: argparse.ArgumentParser) -> None:
-    """Where a simulation runs, and where its results go."""
-    add_workers(parser)
-    add_outputs(parser)
 
 
 def add_workers(parser: argparse.ArgumentParser) -> None:
@@ -95,12 +88,37 @@ def add_outputs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON instead of tables")
 
 
-def check_outputs(args: argparse.Namespace, *inputs: str | None) -> None:
+def check_outputs(args: argparse.Namespace, *inputs: str | None, suffixes: Sequence[str] = ()) -> None:
     """Refuse, before a long run, an output that cannot be written or is one of the command's `inputs`."""
-    from polarharq.sim.report.plots import check_plot_path
-    from polarharq.sim.report.results import check_results_path
+    from polarharq.sim.report.plots import PICTURES
+    from polarharq.sim.report.rowfile import TABLES, check_output
 
-    for output, check in (args.output, check_results_path), (args.plot, check_plot_path):
+    for output, allowed in (args.output, suffixes or TABLES), (args.plot, PICTURES):
         if output:
             refuse_overwriting(output, *inputs)
-            check(output)
+            check_output(output, allowed)
+
+
+def run_sweep(args: argparse.Namespace, sweep: Callable[[], "Results"], advice: str = "") -> int:
+    """Plot and print the results, or after Ctrl-C and the `advice` what was counted. Return the status."""
+    from polarharq.sim import Interrupted, plot
+
+    try:
+        results, status = sweep(), 0
+    except Interrupted as stop:
+        if not stop.results.counts:
+            raise
+        results, status = stop.results, 130
+        print(f"polarharq: interrupted{advice}", file=sys.stderr)
+    if args.plot:
+        plot(results, args.plot)
+    print(json.dumps(results.to_json()) if args.json else results.table())
+    return status
+
+
+def add_limits(parser: argparse.ArgumentParser, most: int | None, default: str) -> None:
+    """When a point ends."""
+    text = "end a point when every decoder has E frame errors in every round (default: 100)"
+    parser.add_argument("--errors", type=parse_count, default=100, metavar="E", help=text)
+    text = f"or after M frames (default: {default})"
+    parser.add_argument("--max-frames", type=parse_count, default=most, metavar="M", help=text)

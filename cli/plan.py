@@ -7,7 +7,8 @@ choice is confirmed by simulating the cores' decoder. The exit status is 1 if no
 import argparse
 import json
 
-from polarharq.cli.curves import add_medium, add_workers, medium, parse_count, parse_range
+from polarharq.cli.arguments import options_for
+from polarharq.cli.curves import add_medium, add_workers, check_outputs, parse_count, parse_range
 
 
 def _parse_span(text: str) -> list[float]:
@@ -17,9 +18,7 @@ def _parse_span(text: str) -> list[float]:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--payload", type=parse_count, required=True, metavar="BITS", help="of a packet, without its CRC")
-    add(
-        "--esn0", type=_parse_span, required=True, metavar="A:B", help="the range of Es/N0 in dB, or A:B:STEP"
-    )
+    add("--esn0", type=_parse_span, required=True, metavar="A:B", help="a range of Es/N0 in dB, or A:B:STEP")
     add("--rounds", type=parse_count, required=True, metavar="K", help="the most that a packet may take")
     add("--max-loss", type=float, default=1e-3, metavar="P", help="the share of packets lost (default: 1e-3)")
     add("--list", type=parse_count, default=1, metavar="L", help="plan for cores with a list of L paths")
@@ -35,16 +34,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from polarharq.sim import plan
-    from polarharq.sim.report.plots import check_plot_path
-    from polarharq.sim.report.rowfile import check_output, keep_earlier
+    from polarharq.sim.report.rowfile import keep_earlier
 
-    if args.output:
-        check_output(args.output, (".toml",))
-    if args.plot:
-        check_plot_path(args.plot)
-    names = "esn0", "rounds", "max_loss", "skip_hopeless", "scheme", "crc", "seed", "workers", "scheduler"
-    options = {name: getattr(args, name) for name in names}
-    made = plan(args.payload, list_size=args.list, **options, **medium(args), progress=True)
+    check_outputs(args, suffixes=[".toml"])
+    made = plan(args.payload, list_size=args.list, **options_for(plan, args), progress=True)
     if args.output:
         keep_earlier(args.output)
         made.save(args.output)

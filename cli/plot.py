@@ -19,10 +19,10 @@ def run(args: argparse.Namespace) -> int:
     from polarharq.model.values import located
     from polarharq.sim import load_comparison, load_curve, load_results, plot
     from polarharq.sim.report import comparison
-    from polarharq.sim.report.plots import check_plot_path
-    from polarharq.sim.report.rowfile import read_rows
+    from polarharq.sim.report.plots import PICTURES
+    from polarharq.sim.report.rowfile import check_output, read_rows
 
-    check_plot_path(args.output)
+    check_output(args.output, PICTURES)
     paths, formats = args.results, {}
     for path in paths:
         with located(path):
@@ -34,9 +34,8 @@ def run(args: argparse.Namespace) -> int:
         load_comparison(path).plot(args.output)
     else:
         stems = [Path(path).stem for path in paths]
-        labels = args.label or (
-            None if len(paths) == 1 else stems if len(set(stems)) == len(paths) else paths
-        )
+        names = stems if len(set(stems)) == len(paths) else paths
+        labels = args.label or (names if len(paths) > 1 else None)
         runs = [load_results(path) if formats[path] else load_curve(path) for path in paths]
         plot(runs, args.output, labels=labels, decoders=args.decoder, rounds=args.round, axis=args.axis)
     print(f"{args.output}: drawn from {', '.join(paths)}")

@@ -5,7 +5,7 @@ import dataclasses
 import json
 from typing import TYPE_CHECKING
 
-from polarharq.cli.arguments import add_spec
+from polarharq.cli.arguments import add_spec, options_for
 from polarharq.cli.port import show_progress
 
 if TYPE_CHECKING:
@@ -14,19 +14,17 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_spec(parser)
-    parser.add_argument(
-        "--device",
-        required=True,
-        help="such as LFE5U-85F-6 or iCE40UP5K; with --area-only, also xc7a35t, 5CEBA4 or GW2A-18",
-    )
-    parser.add_argument("--top", choices=("rx", "tx", "decoder"), default="rx", help="the core (default: rx)")
-    parser.add_argument("--seed", type=int, default=1, help="the placer's seed (default: 1)")
+    add = parser.add_argument
+    text = "such as LFE5U-85F-6 or iCE40UP5K; with --area-only, also xc7a35t, 5CEBA4 or GW2A-18"
+    add("--device", required=True, help=text)
+    add("--top", choices=("rx", "tx", "decoder"), default="rx", help="the core (default: rx)")
+    add("--seed", type=int, default=1, help="the placer's seed (default: 1)")
     goal = parser.add_mutually_exclusive_group()
     goal.add_argument("--mhz", type=float, help="fail unless the routed core runs this fast")
     goal.add_argument("--area-only", action="store_true", help="stop before placing: quick, but no Fmax")
     add_fold(parser)
-    parser.add_argument("--check", action="store_true", help="simulate an ECP5's netlist against the model")
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add("--check", action="store_true", help="simulate an ECP5's netlist against the model")
+    add("--json", action="store_true", help="print one JSON object")
 
 
 def add_fold(parser: argparse.ArgumentParser) -> None:
@@ -41,8 +39,7 @@ def run(args: argparse.Namespace) -> int:
     if args.mhz is not None and not args.mhz > 0:
         raise InputError(f"--mhz must be above 0, not {args.mhz:g}")
     spec = load_spec(args.spec)
-    options = {name: getattr(args, name) for name in ("seed", "area_only", "fold", "check")}
-    report = synthesize(spec, args.device, args.top, progress=show_progress, **options)
+    report = synthesize(spec, args.device, args.top, **options_for(synthesize, args), progress=show_progress)
     print_report(report, args.json, top=spec.standing_for(args.top))
     if args.mhz is not None:
         report.require(args.mhz)
@@ -55,14 +52,13 @@ def print_report(report: "Report", as_json: bool, **more: object) -> None:
         print(json.dumps(more | dataclasses.asdict(report), default=str))
         return
     limit = " (the block RAM's own limit)" * report.ram_limited
+    use = (f"{used / total:.0%} of {name}" for name, (used, total) in report.use.items())
     rows = more | {
         "device": report.device,
         report.lut: f"{report.lut4:,}",
         "flip-flops": f"{report.ff:,}",
         "block RAMs": report.bram,
-        "device use": ", ".join(
-            f"{used / total:.0%} of {name}" for name, (used, total) in report.use.items()
-        ),
+        "device use": ", ".join(use),
         "Fmax": f"{report.fmax_mhz:.1f} MHz{limit}, seed {report.seed}" if report.fmax_mhz else "not routed",
         "logs": report.folder,
     }

@@ -5,11 +5,9 @@ from polarharq.sim.link.sweep import Interrupted, simulate
 from polarharq.sim.link.widths import compare
 from polarharq.sim.planning.outcome import Plan
 from polarharq.sim.planning.planner import plan
-from polarharq.sim.report.comparison import Comparison
-from polarharq.sim.report.comparison_file import load_comparison
+from polarharq.sim.report.comparison import Comparison, Loss, load_comparison
 from polarharq.sim.report.counts import Counts, Setup
 from polarharq.sim.report.curves import plot
-from polarharq.sim.report.loss import Loss
 from polarharq.sim.report.reference import Curve, load_curve
 from polarharq.sim.report.results import Results, load_results
 

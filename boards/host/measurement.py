@@ -15,8 +15,7 @@ from polarharq.model import CheckError
 from polarharq.model.values import count
 from polarharq.sim import Counts, Interrupted, Results, Setup
 from polarharq.sim.report.axes import check_points
-from polarharq.sim.report.results import check_results_path
-from polarharq.sim.report.rowfile import keep_earlier
+from polarharq.sim.report.rowfile import check_output, keep_earlier
 
 _FIRST_TRIAL = 256  # packets
 _LONGEST_TRIAL = 1 << 26  # symbols: about a second of a board's time, in which no counter can wrap
@@ -51,7 +50,7 @@ def measure(
     )
     setup = Setup.of(spec, channel="awgn", seed=seed, errors=errors, max_frames=max_frames)
     if output is not None:
-        check_results_path(output)
+        check_output(output)
         keep_earlier(output)
     counts: dict[float, list[Counts]] = {}
 

@@ -38,11 +38,8 @@ class Channel:
         gain_of_symbol = np.arange(len(spans)).repeat(spans)
         places = bit_places(lengths, bits, medium.interleaver)
         # With one bit on an axis, each coded bit has a row of noise, which becomes its LLR.
-        self._noise, self._noise_ends, self._gain_rows = (
-            self._llrs,
-            self._ends,
-            gain_of_symbol[places // bits],
-        )
+        self._noise, self._noise_ends = self._llrs, self._ends
+        self._gain_rows = gain_of_symbol[places // bits]
         if bits > 2:
             self._noise_ends = [2 * end for end in accumulate(medium.symbols(lengths))]
             self._noise, self._gain_rows = zeros(self._noise_ends[-1], frames, f32), gain_of_symbol.repeat(2)
@@ -70,11 +67,8 @@ class Channel:
         if medium.bits <= 2:
             send_binary(coded, gains * (4 / medium.bits * snr), self._gain_rows, llrs)
         else:
-            tables, exact = (
-                (self._carried, self._amplitudes, gains * snr, self._gain_rows),
-                medium.demapper == "exact",
-            )
-            send_qam(coded, *tables, self._noise[:rows], exact, llrs)
+            tables = self._carried, self._amplitudes, gains * snr, self._gain_rows
+            send_qam(coded, *tables, self._noise[:rows], medium.demapper == "exact", llrs)
         return llrs
 
     def _gains(self, key: np.uint64, first: int) -> NDArray[f32]:

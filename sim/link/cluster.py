@@ -11,8 +11,8 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent import futures
-from contextlib import contextmanager
-from functools import cache
+from contextlib import contextmanager, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from polarharq.model.errors import CheckError, InputError
 
 CONNECT_SECONDS = 10
 WAIT_SECONDS = 60  # for a worker, after the last one has gone
+_log = logging.getLogger(__name__)
 
 
 @cache
@@ -34,104 +35,68 @@ def source_digest() -> str:
     return digest.hexdigest()
 
 
-def _guard(digest: str) -> Callable[[bytes], tuple[str | None, Any]]:
-    """Return the function that runs a pickled call on a worker, or else gives that worker's address.
+def _guard(digest: str) -> Callable[[bytes], Any]:
+    """Return the function that runs a pickled call on a worker, which may have joined at any time.
 
     An inner function travels as code, so it also runs where polarharq is older, or missing.
     """
     module = __name__
 
-    def run(call: bytes) -> tuple[str | None, Any]:
+    def run(call: bytes) -> Any:
         from distributed import get_worker
 
-        try:
-            same = importlib.import_module(module).source_digest() == digest
-        except ImportError:
-            same = False
-        if not same:
-            return get_worker().address, None
-        function, arguments = pickle.loads(call)
-        return None, function(*arguments)
+        theirs = None
+        with suppress(ImportError):
+            theirs = importlib.import_module(module).source_digest()
+        if theirs == digest:
+            return pickle.loads(call)()
+        raise ImportError(
+            f"the Dask worker at {get_worker().address} has another polarharq than this machine, or none; "
+            "install the same one there, and restart the worker"
+        )
 
     return run
 
 
-class Cluster(futures.Executor):
-    """The workers of a connected Dask client. Every task checks its worker, as one may join at any time."""
+class Cluster:
+    """The workers of a connected Dask client."""
 
     def __init__(self, client: Any, address: str) -> None:
-        self._client, self._address = client, address
+        self._client, self._name = client, f"the Dask scheduler at {address}"
         self._run = _guard(source_digest())
         self._empty_since: float | None = None
 
-    def submit(self, fn: Callable, /, *args: Any, **_: Any) -> futures.Future:
-        with self._connected():
-            task = self._client.submit(self._run, pickle.dumps((fn, args)), pure=False)
+    def submit(self, function: Callable, *arguments: Any) -> futures.Future:
         outcome: futures.Future = futures.Future()
 
-        def finish(task: Any) -> None:
-            if outcome.set_running_or_notify_cancel():
-                try:
-                    outcome.set_result(self._result(task))
-                except Exception as error:
-                    outcome.set_exception(error)
+        def fetch(task: Any) -> None:  # in Dask's own thread: a result may go with its worker, and be late
+            try:
+                outcome.set_result(task.result())
+            except Exception as error:
+                outcome.set_exception(error)
 
-        task.add_done_callback(finish)
+        call = pickle.dumps(partial(function, *arguments))
+        self._client.submit(self._run, call, pure=False).add_done_callback(fetch)
         return outcome
-
-    def threads(self) -> int:
-        with self._connected():
-            return sum(self._client.nthreads().values())
 
     def watch(self) -> None:
         """Call this while no result comes. It tells of a cluster without workers, and in the end gives up."""
-        if self.threads():
+        if self._client.status != "running":
+            raise futures.CancelledError
+        if self._client.nthreads():
             self._empty_since = None
         elif self._empty_since is None:
             self._empty_since = time.monotonic()
             with tqdm.external_write_mode(sys.stderr):
-                logging.getLogger(__name__).warning(
-                    "the Dask scheduler at %s has no worker left; waiting %g s for one",
-                    self._address,
-                    WAIT_SECONDS,
-                )
+                _log.warning(f"{self._name} has no worker left; waiting {WAIT_SECONDS:g} s for one")
         elif time.monotonic() > self._empty_since + WAIT_SECONDS:
-            raise CheckError(f"the Dask scheduler at {self._address} had no worker for {WAIT_SECONDS:g} s")
-
-    def _result(self, task: Any) -> Any:
-        from distributed import KilledWorker
-
-        with self._connected():
-            failure = task.exception() if task.status == "error" else None
-            stranger, result = (None, None) if failure else task.result()
-        if isinstance(failure, KilledWorker):
-            raise CheckError("one Dask worker after another died of the same frames: is memory short?")
-        if failure:
-            raise failure
-        if stranger:
-            raise InputError(
-                f"the Dask worker at {stranger} has another polarharq than this machine, or none; "
-                "install the same one there, and restart the worker"
-            )
-        return result
-
-    @contextmanager
-    def _connected(self) -> Iterator[None]:
-        lost = CheckError(f"the connection to the Dask scheduler at {self._address} was lost")
-        if self._client.status != "running":
-            raise lost
-        try:
-            yield
-        except Exception as error:
-            if isinstance(error, OSError | futures.CancelledError) or self._client.status != "running":
-                raise lost from error
-            raise
+            raise CheckError(f"{self._name} had no worker for {WAIT_SECONDS:g} s")
 
 
 @contextmanager
-def open_cluster(address: str) -> Iterator[Cluster]:
-    """Connect to a scheduler that has a worker."""
-    from distributed import Client
+def open_cluster(address: str) -> Iterator[tuple[Cluster, int]]:
+    """Connect to a scheduler that has a worker, and count its threads. Dask's errors become our own."""
+    from distributed import Client, KilledWorker
     from distributed.comm import resolve_address
 
     try:
@@ -144,11 +109,20 @@ def open_cluster(address: str) -> Iterator[Cluster]:
     level = log.level
     log.setLevel(logging.CRITICAL + 1)
     try:
-        with client:
-            try:
-                client.wait_for_workers(1, timeout=CONNECT_SECONDS)
-            except TimeoutError as error:
-                raise InputError(f"the Dask scheduler at {address} has no workers") from error
-            yield Cluster(client, address)
+        try:
+            client.wait_for_workers(1, timeout=CONNECT_SECONDS)
+        except TimeoutError as error:
+            raise InputError(f"the Dask scheduler at {address} has no workers") from error
+        yield Cluster(client, address), sum(client.nthreads().values()) or 1
+    except KilledWorker:
+        raise CheckError("one Dask worker after another died of the same frames: is memory short?") from None
+    except Exception as error:
+        if type(error) is ImportError:
+            raise InputError(str(error)) from None
+        silent = isinstance(error, OSError) and error.errno is None  # unlike a full disk
+        if silent or isinstance(error, futures.CancelledError) or client.status != "running":
+            raise CheckError(f"the connection to the Dask scheduler at {address} was lost") from error
+        raise
     finally:
+        client.close()
         log.setLevel(level)

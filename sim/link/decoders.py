@@ -8,22 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polarharq.model import Decoded, InputError, LlrFormat, Spec
-from polarharq.model.decoder import LLR_LIMIT, core_decoder, list_size
+from polarharq.model.decoder import LLR_LIMIT, list_size
 from polarharq.model.hopeless import threshold_of
 from polarharq.model.polar import Bits
 from polarharq.model.values import located
 from polarharq.sim.kernels.batch import batch_frames
 from polarharq.sim.kernels.codec import Codec, Decoder, ScDecoder
 from polarharq.sim.kernels.fixedlist import FixedListDecoder
-
-
-def fixed_name(llr: LlrFormat, paths: int = 1) -> str:
-    """The name of a core's decoder in a format other than the spec's."""
-    return f"{core_decoder(paths)}:{llr.channel_bits}:{llr.internal_bits}:{llr.fraction_bits}"
+from polarharq.sim.kernels.sclist import float_list
 
 
 def make_decoder(name: str, spec: Spec, codec: Codec) -> Decoder:
-    """Build a decoder of `model.decode`, one that `fixed_name` names, or rtl. Nothing is compiled yet."""
+    """Build a decoder of `model.decode`, which may be given a format, or rtl. Nothing is compiled yet."""
     if name in ("exact", "minsum"):
         return ScDecoder(codec, exact=name == "exact")
     if name == "rtl":
@@ -70,8 +66,6 @@ def fast_decoder(spec: Spec, name: str) -> Callable[[NDArray], Decoded]:
 
 
 def _list_decoder(size: int, codec: Codec) -> Decoder:
-    from polarharq.sim.kernels.sclist import float_list
-
     of_round = cache(lambda round: float_list(codec.code, round, size))
     return lambda llrs, round: codec.check(np.ascontiguousarray(of_round(round)(llrs.T).T))
 

@@ -3,8 +3,7 @@
 import os
 import time
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import asdict, replace
 
 from polarharq.model import Code, InputError, Spec
 from polarharq.model.decoder import core_decoder
@@ -12,11 +11,10 @@ from polarharq.model.spec import as_spec
 from polarharq.model.values import count, listed, located
 from polarharq.sim.link.chain import Point
 from polarharq.sim.link.pool import Job, Tally, open_pool
-from polarharq.sim.link.progress import progress_bar
-from polarharq.sim.report.axes import Values, check_points
+from polarharq.sim.report.axes import Medium, Values, check_points
 from polarharq.sim.report.counts import COUNTERS, Counts, Setup, is_fixed_point
-from polarharq.sim.report.results import Results, check_results_path, load_results
-from polarharq.sim.report.rowfile import keep_earlier
+from polarharq.sim.report.results import Results, load_results
+from polarharq.sim.report.rowfile import check_output, keep_earlier
 
 MAX_FRAMES = 10**13  # keeps every frame's random words apart
 CHECKPOINT_SECONDS = 10
@@ -77,17 +75,8 @@ def simulate(
     [(axis, values)] = swept.items()
     spec, seed = as_spec(spec), count("seed", seed, 0)
     errors, max_frames = count("errors", errors, 1), count("max_frames", max_frames, 1, MAX_FRAMES)
-    setup = Setup.of(
-        spec,
-        channel=channel,
-        axis=axis,
-        seed=seed,
-        errors=errors,
-        max_frames=max_frames,
-        modulation=modulation,
-        demapper=demapper,
-        interleaver=interleaver,
-    )
+    medium = Medium.named(channel, modulation, demapper, interleaver, spec.code)
+    setup = Setup.of(spec, **asdict(medium), axis=axis, seed=seed, errors=errors, max_frames=max_frames)
     if isinstance(decoders, _OwnDecoder):
         decoders = core_decoder(spec.core.list)
     names = tuple(dict.fromkeys(map(str, listed(decoders))))
@@ -96,7 +85,7 @@ def simulate(
     points = _points(setup, values, names, rounds)
     tallies = [Tally(point, errors, max_frames) for point in points]
     if output is not None:
-        check_results_path(output)
+        check_output(output)
     elif resume:
         raise InputError("resume needs an output file to carry on from")
     others: list[Counts] = []
@@ -112,21 +101,18 @@ def simulate(
             results.save(output)
         return results
 
-    def report() -> None:
+    def checkpoint() -> float:
         nonlocal saved
-        show(sum(tally.progress for tally in tallies) / len(tallies), sum(tally.frames for tally in tallies))
         if output is not None and time.monotonic() > saved + CHECKPOINT_SECONDS:
             save()
             saved = time.monotonic()
+        return sum(tally.progress for tally in tallies) / len(tallies)
 
     try:
-        with (
-            open_pool(Job(spec, setup.medium, seed), names, workers, scheduler) as pool,
-            progress_bar(spec.name, progress) as show,
-        ):
+        with open_pool(Job(spec, medium, seed), names, workers, scheduler, progress) as pool:
             if output is not None and not resume:
                 keep_earlier(output)
-            pool.run(tallies, report)
+            pool.run(tallies, checkpoint)
     except KeyboardInterrupt:
         raise Interrupted(save()) from None
     except Exception:
@@ -136,10 +122,7 @@ def simulate(
 
 
 def _points(
-    setup: Setup,
-    values: Values,
-    decoders: tuple[str, ...],
-    rounds: int | Sequence[int] | None,
+    setup: Setup, values: Values, decoders: tuple[str, ...], rounds: int | Sequence[int] | None
 ) -> list[Point]:
     numbers = check_points(setup.channel, setup.axis, values)
     # However a range was computed, the same value must give the same noise.
@@ -158,13 +141,9 @@ def _points(
 def _counts(tally: Tally, setup: Setup) -> list[Counts]:
     point = tally.point
     # Who needed a round is known only if all earlier rounds were decoded.
-    unknown: dict[str, Any] = (
-        {} if len(point.rounds) == len(setup.lengths) else {"sent": None, "delivered": None}
-    )
+    known = COUNTERS if len(point.rounds) == len(setup.lengths) else COUNTERS[: COUNTERS.index("sent")]
     return [
-        Counts(
-            decoder=name, point=point.value, round=j, **dict(zip(COUNTERS, numbers, strict=True)) | unknown
-        )
+        Counts(decoder=name, point=point.value, round=j, **dict(zip(known, numbers, strict=False)))
         for name, of_decoder in zip(point.decoders, tally.counts.tolist(), strict=True)
         for j, numbers in zip(point.rounds, of_decoder, strict=True)
     ]

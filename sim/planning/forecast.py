@@ -7,6 +7,7 @@ list, the word widths and the medium change is one correction a round, which is 
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -58,28 +59,26 @@ def _needs(k: int, longest: int, fer: float) -> tuple[Floats, Floats]:
     return totals, logit(np.clip(needs, 1e-9, 1 - 1e-9))
 
 
+@dataclass
 class Forecast:
     """For one scheme, at the ascending Es/N0 `points`, with a last round that is to fail about `loss`.
 
     `longest` is the most coded bits that a packet may be given. `threshold` is that of `model.hopeless`.
     """
 
-    def __init__(
-        self,
-        payload: int,
-        rounds: int,
-        longest: int,
-        medium: Medium,
-        points: Sequence[float],
-        paths: int,
-        loss: float,
-        threshold: int = 0,
-    ) -> None:
-        self.payload, self.rounds, self.longest = payload, rounds, longest
-        self.medium, self.paths, self._threshold = medium, paths, threshold
-        self._fers = [_WATERFALL] * (rounds - 1) + [loss]
-        self._moments = np.array([bounds.moments(medium, point) for point in points]).T[..., None, None]
-        self._corrections, self._false_acks = np.zeros(rounds), 1.0
+    payload: int
+    rounds: int
+    longest: int
+    medium: Medium
+    points: Sequence[float]
+    paths: int
+    loss: float
+    threshold: int = 0
+
+    def __post_init__(self) -> None:
+        self._fers = [_WATERFALL] * (self.rounds - 1) + [self.loss]
+        self._moments = np.array([bounds.moments(self.medium, p) for p in self.points]).T[..., None, None]
+        self._corrections, self._false_acks = np.zeros(self.rounds), 1.0
 
     def __call__(self, crc: Crc, symbols: Indices) -> tuple[Floats, Floats]:
         """Return the mean throughput and the highest loss [codes] for rounds of `symbols` [codes, rounds]."""
@@ -105,9 +104,8 @@ class Forecast:
                 failures = self._failures(crc, symbols, np.full(self.rounds, correction))
                 return float(failures[points, 0, index].mean() - target)
 
-            return (
-                brentq(excess, -4, 4, xtol=1e-3) if excess(-4) < 0 < excess(4) else self._corrections[index]
-            )
+            brackets = excess(-4) < 0 < excess(4)
+            return brentq(excess, -4, 4, xtol=1e-3) if brackets else self._corrections[index]
 
         # A round that all but always fails, or passes, tells nothing; its neighbours stand in.
         telling = [
@@ -127,7 +125,7 @@ class Forecast:
 
     def _hopeless(self, crc: Crc, symbols: Indices) -> Floats:
         """Return the share [points, codes, rounds] of the blocks that get a NACK unchecked."""
-        needed = (self.payload + crc.width) * self._threshold / BIT
+        needed = (self.payload + crc.width) * self.threshold / BIT
         bits = symbols.cumsum(axis=1) * self.medium.bits
         return betainc(*self._information(symbols, _VARIANCE_SHOWN), needed / bits)
 

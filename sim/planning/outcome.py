@@ -2,8 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from statistics import fmean
 from typing import Any
 
@@ -15,52 +13,29 @@ from polarharq.sim.report.statistics import CONFIDENCE, interval
 from polarharq.sim.report.table import format_table
 
 
-@dataclass(frozen=True)
 class Trial:
-    """A spec, as the text of its file too, and its simulation with the cores' decoder.
+    """A spec, as the `text` of its file too, and the `results` of its simulation with the cores' decoder.
 
-    `watched` are the points that got enough frames to measure the loss.
+    `watched` are the points that got enough frames to measure the loss, and the `worst` has the highest.
     """
 
-    text: str
-    spec: Spec
-    results: Results
-    watched: Sequence[float]
-
-    @cached_property
-    def curve(self) -> dict[float, float]:
-        """The throughput at each Es/N0. `Results.rows` would work out bounds too, which is slow on fading."""
-        setup, counts = self.results.setup, self.results.counts
+    def __init__(self, text: str, spec: Spec, results: Results, watched: Sequence[float]) -> None:
+        self.text, self.spec, self.results = text, spec, results
+        counts = results.counts  # `Results.rows` would work out bounds too, which is slow on fading.
         rounds = {first.point: [own for own in counts if own.point == first.point] for first in counts}
-        return {point: harq_figures(setup, own)[0] or 0.0 for point, own in rounds.items()}
-
-    @property
-    def throughput(self) -> float:
-        return fmean(self.curve.values())
-
-    @cached_property
-    def worst(self) -> float:
-        """The watched Es/N0 with the highest loss."""
-        return max(self.watched, key=self._lost_at)
-
-    @property
-    def lost(self) -> tuple[int, int]:
-        """The packets lost and sent there."""
-        return self._lost_at(self.worst)
-
-    def _lost_at(self, point: float) -> tuple[int, int]:
-        rounds = [entry for entry in self.results.counts if entry.point == point]
-        return rounds[0].frames - sum(entry.delivered or 0 for entry in rounds), rounds[0].frames
-
-    @property
-    def loss(self) -> float:
-        lost, sent = self.lost
-        return lost / sent
+        self.curve = {point: harq_figures(results.setup, own)[0] or 0.0 for point, own in rounds.items()}
+        self.throughput = fmean(self.curve.values())
+        frames = rounds[watched[0]][0].frames
+        lost = {point: frames - sum(own.delivered or 0 for own in rounds[point]) for point in watched}
+        self.worst = max(watched, key=lambda point: lost[point])
+        self.loss = lost[self.worst] / frames
+        self.loss_low, self.loss_high = interval(lost[self.worst], frames)
+        self.lengths = "+".join(map(str, spec.code.lengths))
 
     def facts(self) -> dict[str, Any]:
-        code, (low, high) = self.spec.code, interval(*self.lost)
+        code = self.spec.code
         described = {"scheme": code.scheme, "lengths": code.lengths, "crc_bits": code.crc.width}
-        measured = {"throughput": self.throughput, "loss": self.loss, "loss_low": low, "loss_high": high}
+        measured = {name: getattr(self, name) for name in ("throughput", "loss", "loss_low", "loss_high")}
         return described | measured | {"esn0_db": list(self.curve), "throughputs": list(self.curve.values())}
 
 
@@ -81,19 +56,9 @@ class Plan:
         """The two codes and their throughputs, for people."""
         codes, curves = [], [trial.curve for trial in self._trials.values()]
         for name, trial in self._trials.items():
-            facts = trial.facts()
-            losses = f"{facts['loss']:.1e}", f"{facts['loss_high']:.1e}"
-            lengths = "+".join(map(str, facts["lengths"]))
-            codes.append(
-                [
-                    name,
-                    facts["scheme"],
-                    lengths,
-                    str(facts["crc_bits"]),
-                    f"{facts['throughput']:.4f}",
-                    *losses,
-                ]
-            )
+            code, losses = trial.spec.code, (f"{trial.loss:.1e}", f"{trial.loss_high:.1e}")
+            described = name, code.scheme, trial.lengths, str(code.crc.width)
+            codes.append([*described, f"{trial.throughput:.4f}", *losses])
         groups = [("", ["", "scheme", "lengths", "CRC bits"]), ("mean", ["throughput"])]
         where = "the worst point" if self.spec.core.skip_hopeless else f"{min(curves[0]):g} dB"
         groups.append((f"loss at {where}", ["measured", f"at most ({CONFIDENCE:.0%})"]))
@@ -101,14 +66,8 @@ class Plan:
         gain = "deliver nothing" if self.gain is None else f"are beaten by {self.gain:.1%}"
         if self.gain is not None and self.gain < 0:
             gain = f"have {-self.gain / (1 + self.gain):.1%} more throughput"
-        return "\n\n".join(
-            [
-                self._title(),
-                format_table([("", ["Es/N0"]), ("payload bits a symbol", list(self._trials))], points),
-                format_table(groups, codes),
-                f"The usual rates {gain}.",
-            ]
-        )
+        by_point = format_table([("", ["Es/N0"]), ("payload bits a symbol", list(self._trials))], points)
+        return f"{self._title()}\n\n{by_point}\n\n{format_table(groups, codes)}\n\nThe usual rates {gain}."
 
     def to_json(self) -> dict[str, Any]:
         """The same as one object, with the text of the spec."""
@@ -127,15 +86,14 @@ class Plan:
             capacities = [bounds.capacity(self.results.setup.medium, point) for point in ours]
             left.plot(list(ours), capacities, color="0.7", linewidth=2, label="capacity")
             for (name, trial), color, marker in zip(self._trials.items(), COLORS, MARKERS, strict=False):
-                label = f"{name}: {'+'.join(map(str, trial.spec.code.lengths))}, loss {trial.loss:.1e}"
+                label = f"{name}: {trial.lengths}, loss {trial.loss:.1e}"
                 left.plot(*zip(*trial.curve.items(), strict=True), color=color, marker=marker, label=label)
             left.set(xlabel=AXES["esn0"][1], ylabel="throughput (payload bits a symbol)", ylim=(0, None))
             gains = {point: 100 * (ours[point] / theirs[point] - 1) for point in ours if theirs[point]}
             right.plot(list(gains), list(gains.values()), color=COLORS[0], marker=MARKERS[0])
             if self.gain is not None:
-                right.axhline(
-                    100 * self.gain, color="0.3", linestyle="--", label=f"gain of the mean, {self.gain:.1%}"
-                )
+                label = f"gain of the mean, {self.gain:.1%}"
+                right.axhline(100 * self.gain, color="0.3", linestyle="--", label=label)
                 right.legend()
             right.set(xlabel=AXES["esn0"][1], ylabel="gain over the usual rates (%)")
             capacity, *codes = left.lines

@@ -2,17 +2,16 @@
 
 import math
 import tomllib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from polarharq.model import CheckError, CoreSettings, Crc, InputError, make_spec
 from polarharq.model.code import MAX_ROUNDS
 from polarharq.model.crc import NAMED_CRCS
-from polarharq.model.decoder import core_decoder
 from polarharq.model.hopeless import THRESHOLD
 from polarharq.model.settings import LARGEST_BLOCK
 from polarharq.model.values import choice, count, real
@@ -22,7 +21,6 @@ from polarharq.sim.planning.outcome import Plan, Trial
 from polarharq.sim.planning.search import CRCS, longest_packet, search
 from polarharq.sim.report.axes import Medium, Values, check_points
 from polarharq.sim.report.results import Results
-from polarharq.sim.report.statistics import interval
 
 # The short simulations that each scheme gets. PCP seldom wins, so it has fewer.
 TRIALS = {"extension": 3, "pcp": 2}
@@ -61,22 +59,18 @@ def plan(
     keeps to this. The code is for cores with a list of `list_size`, and with `skip_hopeless` or without.
     `scheme` and `crc` fix those choices, and the other options are as in `simulate`.
     """
-    payload, rounds = (
-        count("the payload", payload_bits, 1, LARGEST_BLOCK),
-        count("rounds", rounds, 1, MAX_ROUNDS),
-    )
+    payload = count("the payload", payload_bits, 1, LARGEST_BLOCK)
+    rounds = count("rounds", rounds, 1, MAX_ROUNDS)
     core = CoreSettings(list=count("list", list_size, 1, 32), skip_hopeless=skip_hopeless)
     seed, threshold = count("seed", seed, 0, 2**62), THRESHOLD if skip_hopeless else 0
-    max_loss, medium = (
-        real("the largest loss", max_loss, 1e-7, 0.5),
-        Medium.named(channel, modulation, demapper, interleaver),
-    )
+    max_loss = real("the largest loss", max_loss, 1e-7, 0.5)
+    medium = Medium.named(channel, modulation, demapper, interleaver)
     if not medium.kind.has_snr:
         raise InputError(f"a plan is made for a range of Es/N0, which the channel {channel} does not have")
     points = _points(check_points(medium.channel, "esn0", esn0))
     crcs = CRCS if crc is None else [NAMED_CRCS[choice("crc", crc, [n for n in NAMED_CRCS if n != "none"])]]
     schemes = [choice("scheme", scheme, TRIALS)] if scheme else list(TRIALS) if rounds > 1 else ["pcp"]
-    run = partial(simulate, **asdict(medium), workers=workers, scheduler=scheduler, progress=progress)
+    options: Any = asdict(medium) | {"workers": workers, "scheduler": scheduler, "progress": progress}
     title = f"Planned for {medium}, Es/N0 from {points[0]:g} to {points[-1]:g} dB, a loss below {max_loss:g}."
 
     # The loss is highest at the lowest Es/N0, where the most rounds fail. But those are the rounds that
@@ -84,17 +78,21 @@ def plan(
     lowest, suspects = points[:1], points if skip_hopeless else points[:1]
 
     def attempt(code: _Choice, effort: tuple[int, int], watched: list[float], seed: int) -> Trial:
-        text, more = _spec_text(title, payload, *code, core), math.ceil(effort[1] / max_loss)
-        return _simulated(text, partial(run, seed=seed), points, effort[0], watched, more)
+        """Simulate a code. The `watched` points, which are the first, get the frames to measure its loss."""
+        text = _spec_text(title, payload, *code, core)
+        spec, frames = make_spec(tomllib.loads(text), "plan"), effort[0]
+        more, others = max(frames, math.ceil(effort[1] / max_loss)), points[len(watched) :]
+        run = partial(simulate, spec, seed=seed, **options)
+        results = run(esn0=watched, errors=more, max_frames=more)
+        rest = run(esn0=others, errors=frames, max_frames=frames).counts if others else ()
+        return Trial(text, spec, Results(results.setup, results.counts + rest), watched)
 
     aim, trials = _AIM * max_loss, dict[_Choice, Trial]()
-    forecasts = {
-        name: Forecast(
-            payload, rounds, longest_packet(payload, name, rounds), medium, points, core.list, aim, threshold
-        )
-        for name in schemes
-    }
-    for name, forecast in forecasts.items():
+    forecasts = {}
+    for name in schemes:
+        longest = longest_packet(payload, name, rounds)
+        forecast = Forecast(payload, rounds, longest, medium, points, core.list, aim, threshold)
+        forecasts[name] = forecast
         for _ in range(TRIALS[name if schemes[1:] else "extension"]):
             found = search(forecast, crcs, aim)
             if not found or (key := (name, found.crc, found.lengths)) in trials:
@@ -113,7 +111,7 @@ def plan(
     for number in range(1, _CONFIRMATIONS + 1):
         # Fresh frames, because the choice has favoured whichever code was lucky on the old ones.
         trial = attempt(key, _LONG, suspects, seed + number)
-        if interval(*trial.lost)[1] <= max_loss:
+        if trial.loss_high <= max_loss:
             crc16 = NAMED_CRCS["crc16"]
             usual = name, crc16, _usual_lengths(payload + crc16.width, rounds)
             return Plan(trial, attempt(usual, (_LONG[0], _SHORT[1]), suspects, seed + number))
@@ -153,17 +151,3 @@ def _spec_text(
     if core.skip_hopeless:
         keys.append("skip_hopeless = true")
     return "\n".join(lines + (["", "[core]", *keys] if keys else [])) + "\n"
-
-
-def _simulated(
-    text: str, run: Callable[..., Results], points: list[float], frames: int, watched: list[float], more: int
-) -> Trial:
-    """Simulate `frames` frames at each point, and at least `more` at the `watched`, which are the first."""
-    spec = make_spec(tomllib.loads(text), "plan")
-    parts = [
-        run(spec, esn0=own, decoders=core_decoder(spec.core.list), errors=size, max_frames=size)
-        for own, size in ((watched, max(frames, more)), (points[len(watched) :], frames))
-        if own
-    ]
-    results = Results(parts[0].setup, [entry for part in parts for entry in part.counts])
-    return Trial(text, spec, results, watched)

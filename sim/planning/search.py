@@ -55,9 +55,7 @@ def _best_lengths(forecast: Forecast, crc: Crc, aim: float) -> Candidate | None:
         return None
 
     def merits(symbols: Indices) -> np.ndarray:
-        taken = (
-            (symbols >= least).all(axis=1) & (symbols <= block).all(axis=1) & (symbols.sum(axis=1) <= most)
-        )
+        taken = ((least <= symbols) & (symbols <= block)).all(axis=1) & (symbols.sum(axis=1) <= most)
         throughput, loss = forecast(crc, symbols[taken])
         values = np.full(len(symbols), -np.inf)
         values[taken] = np.where(loss <= aim, throughput, -loss)

@@ -82,10 +82,8 @@ class Medium:
         if interleaver is None:
             fades = (medium.coherence or 0) > 1 and not (code and code.scheme in NR_SCHEMES)
             interleaver = "triangular" if fades else default_interleaver(medium.bits, code)
-        demapper, interleaver = (
-            choice("demapper", demapper, DEMAPPERS),
-            choice("interleaver", interleaver, INTERLEAVERS),
-        )
+        demapper = choice("demapper", demapper, DEMAPPERS)
+        interleaver = choice("interleaver", interleaver, INTERLEAVERS)
         if not medium.kind.has_snr and (medium.bits > 1 or interleaver != "none"):
             raise InputError(f"the channel {channel} carries bits; it takes no modulation and no interleaver")
         # With one bit on an axis, the two demappers are the same.
@@ -140,18 +138,12 @@ def check_points(channel: str, axis: str, given: Values) -> list[float]:
         wanted = "esn0 or ebn0" if kind.has_snr else "probability"
         raise InputError(f"the channel {channel} is swept by {wanted}, not by {axis}")
     low, high = (-MAX_DB, MAX_DB) if kind.has_snr else (0.0, kind.max_probability)
-    several = (
-        isinstance(given, Iterable) and not isinstance(given, str | bytes) and getattr(given, "ndim", True)
-    )
-    values: list[Any] = list(given) if several else [given]  # type: ignore[arg-type]
+    values: list[Any] = list(given) if np.iterable(given) and not isinstance(given, str | bytes) else [given]
     if not values:
         raise InputError(f"{axis} has no values")
     for value in values:
-        if (
-            isinstance(value, str | bytes | bool | complex)
-            or np.ndim(value)
-            or not hasattr(value, "__float__")
-        ):
+        is_number = hasattr(value, "__float__") and not isinstance(value, str | bytes | bool | complex)
+        if not is_number or np.ndim(value):
             raise refusal(axis, value, "a number, or a list of numbers")
         if not low <= value <= high:
             raise InputError(f"{axis} {float(value):g} is outside {low:g} to {high:g}")

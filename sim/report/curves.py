@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,12 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _RATES = {"fer": "frame error rate", "ber": "bit error rate"}
-_UPPER_BOUND: dict[str, Any] = {
-    "marker": r"$\downarrow$",
-    "markersize": 6,
-    "markeredgewidth": 0.8,
-    "linestyle": "",
-}
+_NO_ERRORS: Any = {"marker": r"$\downarrow$", "markersize": 6, "markeredgewidth": 0.8, "linestyle": ""}
 _BOUND: dict[str, Any] = {"color": "0.4", "linestyle": ":"}
 
 
@@ -64,50 +60,16 @@ def plot(
     runs = [own for own in given if isinstance(own, Results)]
     curves = [replace(own, name=name) for name, own in named if isinstance(own, Curve)]
     axis = _axis(runs, curves, axis)
-    series = _series(
-        [(name, own) for name, own in named if isinstance(own, Results)],
-        _picked("decoder", decoders, [d for run in runs for d in run.decoders]),
-        bare=not labels and len(given) == 1,
-    )
+    decoders = _picked("decoder", decoders, [decoder for run in runs for decoder in run.decoders])
     numbers = _picked("round", rounds, sorted(j for run in runs for j in run.rounds))
+    bare = not labels and len(given) == 1
+    series = _series([(name, own) for name, own in named if isinstance(own, Results)], decoders, bare=bare)
     # Colours tell the rounds of one run apart, or else the runs, whose rounds then differ in their dashes.
     of_round = {
         j: {"linestyle": LINES[i]} if runs[1:] else {"color": COLORS[j - 1]} for i, j in enumerate(numbers)
     }
-    shown = [row for own in series for row in own.rows if row["round"] in numbers]
-    has_ber = any(row["ber"] for row in shown) or any(own.rate == "ber" for own in curves)
-    rates = ["fer", "ber"] if has_ber else ["fer"]
-    harq = [own for own in series if any(row["throughput"] is not None for row in own.rows)]
-    harq *= any(len(own.setup.lengths) > 1 for own in harq)
     shared = len({(run.setup.medium, run.setup.payload_bits, run.setup.lengths) for run in runs}) == 1
-
-    legend = [(own.label, own.style) for own in series]
-    legend += [(_literal(own.name), _plain_style(index)) for index, own in enumerate(curves)]
-    legend += [(f"round {j}", {"color": "black"} | style) for j, style in of_round.items()]
-    legend += [("no errors: upper bound", {"color": "black"} | _UPPER_BOUND)] * any(
-        not r["fer"] for r in shown
-    )
-    legend += [("normal approximation", _BOUND)] * shared
-    with figure(path, len(rates) + bool(harq), dpi=200) as axes:
-        for ax, y in zip(axes, rates, strict=False):
-            _draw_rates(ax, series, curves, of_round, axis, y)
-        for j in numbers if shared else []:
-            _draw_normal_fer(
-                axes[0], series, j, axis, _BOUND | {k: v for k, v in of_round[j].items() if k == "color"}
-            )
-        if harq:
-            legend += _draw_throughput(axes[-1], harq, "esn0" if axis == "ebn0" else axis, shared)
-        for ax in axes if axis == "probability" else []:
-            ax.set_xscale("log") if shown or curves else ax.set(xlim=(1e-3, 1), xscale="log")
-        handles = [
-            axes[0].plot([], [], label=text, markerfacecolor="white", **style)[0] for text, style in legend
-        ]
-        columns = max(1, 56 * len(axes) // (8 + max(len(text) for text, _ in legend)))
-        canvas: Any = axes[0].figure
-        canvas.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False)
-        canvas.set_figheight(3.4 + 0.17 * math.ceil(len(legend) / columns))
-        if len(titles := {describe(run.setup) for run in runs}) == 1:
-            canvas.suptitle(titles.pop(), wrap=True)
+    _Chart(series, curves, of_round, axis, shared).draw(path, {describe(run.setup) for run in runs})
 
 
 def _names(given: Sequence[Results | Curve], labels: Sequence[str] | None) -> list[str]:
@@ -165,70 +127,91 @@ def _series(runs: Sequence[tuple[str, Results]], decoders: list[str], *, bare: b
     return series
 
 
-def _draw_rates(
-    ax: "Axes",
-    series: Sequence[_Series],
-    curves: Sequence[Curve],
-    of_round: dict[int, Any],
-    axis: str,
-    y: str,
-) -> None:
-    x, label = AXES[axis]
-    heights = []
-    for own in series:
-        for round, round_style in of_round.items():
+@dataclass(frozen=True)
+class _Chart:
+    """What is drawn. `of_round` has each round's style, and `shared` runs have the same bounds."""
+
+    series: Sequence[_Series]
+    curves: Sequence[Curve]
+    of_round: dict[int, Any]
+    axis: str
+    shared: bool
+
+    def draw(self, path: str | os.PathLike[str], titles: set[str]) -> None:
+        shown = [row for own in self.series for row in own.rows if row["round"] in self.of_round]
+        has_ber = any(row["ber"] for row in shown) or any(own.rate == "ber" for own in self.curves)
+        rates = ["fer", "ber"] if has_ber else ["fer"]
+        harq = [own for own in self.series if any(row["throughput"] is not None for row in own.rows)]
+        harq *= any(len(own.setup.lengths) > 1 for own in harq)
+        legend = [(own.label, own.style) for own in self.series]
+        legend += [(_literal(own.name), _plain_style(index)) for index, own in enumerate(self.curves)]
+        legend += [(f"round {j}", {"color": "black"} | style) for j, style in self.of_round.items()]
+        if not all(row["fer"] for row in shown):
+            legend.append(("no errors: upper bound", {"color": "black"} | _NO_ERRORS))
+        with figure(path, len(rates) + bool(harq), dpi=200) as axes:
+            for ax, y in zip(axes, rates, strict=False):
+                self._draw_rates(ax, y)
+            if self.shared:
+                self._draw_normal_fer(axes[0])
+                legend.append(("normal approximation", _BOUND))
+            if harq:
+                legend += self._draw_throughput(axes[-1], harq)
+            for ax in axes if self.axis == "probability" else []:
+                ax.set_xscale("log") if shown or self.curves else ax.set(xlim=(1e-3, 1), xscale="log")
+            handles = [axes[0].plot([], label=text, mfc="white", **style)[0] for text, style in legend]
+            columns = max(1, 56 * len(axes) // (8 + max(len(text) for text, _ in legend)))
+            canvas: Any = axes[0].figure
+            canvas.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False)
+            canvas.set_figheight(3.4 + 0.17 * math.ceil(len(legend) / columns))
+            if len(titles) == 1:
+                canvas.suptitle(titles.pop(), wrap=True)
+
+    def _draw_rates(self, ax: "Axes", y: str) -> None:
+        (x, label), high, heights = AXES[self.axis], f"{y}_high", []
+        for own, (round, round_style) in product(self.series, self.of_round.items()):
             rows, style = [row for row in own.rows if row["round"] == round], own.style | round_style
             draw_rate(ax, rows, x, y, **style)
-            clean = [row for row in rows if row[y] == 0 and row[f"{y}_high"]]
-            ax.plot([row[x] for row in clean], [row[f"{y}_high"] for row in clean], **style | _UPPER_BOUND)
-            heights += [row[y] or row[f"{y}_high"] for row in rows if row[y] or row[f"{y}_high"]]
-    for index, curve in enumerate(curves):
-        # A logarithmic axis has no place for 0.
-        points = [(p, rate) for p, rate in curve.points if rate and (p or axis != "probability")]
-        if curve.rate == y and points:
-            ax.plot(*zip(*points, strict=True), **_plain_style(index))
-            heights += [rate for _, rate in points]
-    bottom = 10 ** math.floor(math.log10(min(heights, default=1e-5) / 2))
-    ax.set(xlabel=label, ylabel=_RATES[y], ylim=(bottom, 1.3), yscale="log")
+            clean = [row for row in rows if row[y] == 0 and row[high]]
+            ax.plot([row[x] for row in clean], [row[high] for row in clean], **style | _NO_ERRORS)
+            heights += [row[y] or row[high] for row in rows if row[y] or row[high]]
+        for index, curve in enumerate(self.curves):
+            # A logarithmic axis has no place for 0.
+            points = [(p, rate) for p, rate in curve.points if rate and (p or self.axis != "probability")]
+            if curve.rate == y and points:
+                ax.plot(*zip(*points, strict=True), **_plain_style(index))
+                heights += [rate for _, rate in points]
+        bottom = 10 ** math.floor(math.log10(min(heights, default=1e-5) / 2))
+        ax.set(xlabel=label, ylabel=_RATES[y], ylim=(bottom, 1.3), yscale="log")
 
+    def _grid(self, rows: Sequence[Row]) -> list[float]:
+        """Points of the channel, from the rows' lowest to their highest."""
+        points = [row["probability" if self.axis == "probability" else "esn0_db"] for row in rows]
+        space: Any = np.geomspace if self.axis == "probability" else np.linspace
+        return space(min(points), max(points), 41).tolist() if points else []
 
-def _grid(rows: Sequence[Row], axis: str) -> list[float]:
-    """Points of the channel, from the rows' lowest to their highest."""
-    points = [row["probability" if axis == "probability" else "esn0_db"] for row in rows]
-    space: Any = np.geomspace if axis == "probability" else np.linspace
-    return space(min(points), max(points), 41).tolist() if points else []
+    def _draw_normal_fer(self, ax: "Axes") -> None:
+        setup = self.series[0].setup
+        for j, style in self.of_round.items():
+            points = self._grid([row for own in self.series for row in own.rows if row["round"] == j])
+            fer = [bounds.normal_fer(setup.medium, p, setup.payload_bits, setup.lengths[:j]) for p in points]
+            x = np.add(points, setup.ebn0_minus_esn0(j) if self.axis == "ebn0" else 0)
+            ax.plot(x, np.maximum(fer, 1e-30), ":", scaley=False, color=style.get("color", _BOUND["color"]))
 
-
-def _draw_normal_fer(ax: "Axes", series: Sequence[_Series], round: int, axis: str, style: Any) -> None:
-    setup = series[0].setup
-    points = _grid([row for own in series for row in own.rows if row["round"] == round], axis)
-    fer = [bounds.normal_fer(setup.medium, p, setup.payload_bits, setup.lengths[:round]) for p in points]
-    shift = setup.ebn0_minus_esn0(round) if axis == "ebn0" else 0
-    ax.plot(np.add(points, shift), np.maximum(fer, 1e-30), scaley=False, **style)
-
-
-def _draw_throughput(ax: "Axes", series: Sequence[_Series], axis: str, shared: bool) -> list[tuple[str, Any]]:
-    """Return the legend's entries for the capacities."""
-    x, label = AXES[axis]
-    setup, points = series[0].setup, _grid([row for own in series for row in own.rows], axis)
-    media = {str(own.setup.medium): own.setup.medium for own in series}
-    legend = []
-    for (name, medium), line in zip(media.items(), LINES, strict=False):
-        style: dict[str, Any] = {"color": "0.7", "linewidth": 2, "linestyle": line}
-        ax.plot(points, [bounds.capacity(medium, point) for point in points], **style)
-        legend.append((f"capacity, {name}" if len(media) > 1 else "capacity", style))
-    if shared:
-        normal = [
-            bounds.normal_throughput(setup.medium, p, setup.payload_bits, setup.lengths) for p in points
-        ]
-        ax.plot(points, normal, **_BOUND)
-    for own in series:
-        rows = [row for row in own.rows if row["round"] == 1 and row["throughput"] is not None]
-        ax.plot(
-            [row[x] for row in rows],
-            [row["throughput"] for row in rows],
-            markerfacecolor="white",
-            **own.style,
-        )
-    ax.set(xlabel=label, ylabel="throughput (payload bits a symbol)", ylim=(0, None))
-    return legend
+    def _draw_throughput(self, ax: "Axes", series: Sequence[_Series]) -> list[tuple[str, Any]]:
+        """Return the legend's entries for the capacities."""
+        x, label = AXES["esn0" if self.axis == "ebn0" else self.axis]
+        setup, points = series[0].setup, self._grid([row for own in series for row in own.rows])
+        media = {str(own.setup.medium): own.setup.medium for own in series}
+        legend = []
+        for (name, medium), line in zip(media.items(), LINES, strict=False):
+            style: dict[str, Any] = {"color": "0.7", "linewidth": 2, "linestyle": line}
+            ax.plot(points, [bounds.capacity(medium, point) for point in points], **style)
+            legend.append((f"capacity, {name}" if len(media) > 1 else "capacity", style))
+        if self.shared:
+            code = setup.payload_bits, setup.lengths
+            ax.plot(points, [bounds.normal_throughput(setup.medium, p, *code) for p in points], **_BOUND)
+        for own in series:
+            rows = [row for row in own.rows if row["round"] == 1 and row["throughput"] is not None]
+            ax.plot([row[x] for row in rows], [row["throughput"] for row in rows], mfc="white", **own.style)
+        ax.set(xlabel=label, ylabel="throughput (payload bits a symbol)", ylim=(0, None))
+        return legend

@@ -9,12 +9,12 @@ import numpy as np
 
 from polarharq.model import atomic_write
 from polarharq.sim.report.counts import Row
-from polarharq.sim.report.rowfile import check_output, check_suffix
+from polarharq.sim.report.rowfile import check_suffix
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-SUFFIXES = (".png", ".svg", ".pdf")
+PICTURES = (".png", ".svg", ".pdf")
 
 # The palette of Okabe and Ito, with grey for its yellow.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
@@ -43,18 +43,13 @@ _STYLE: Any = {
 _NO_DATE: dict[str, Any] = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
 
-def check_plot_path(path: str | os.PathLike[str]) -> None:
-    """Refuse, before a long run, a plot that could not be written."""
-    check_output(path, SUFFIXES)
-
-
 @contextmanager
 def figure(path: str | os.PathLike[str], columns: int = 1, dpi: int = 110) -> Iterator[list["Axes"]]:
     """Yield a list of axes side by side, and then save them. No window and no global style is touched."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    suffix = check_suffix(path, SUFFIXES)
+    suffix = check_suffix(path, PICTURES)
     with rc_context(_STYLE):
         canvas = Figure(figsize=(1.2 + 3.1 * columns, 3.7), layout="constrained")
         yield list(canvas.subplots(1, columns, squeeze=False)[0])

@@ -12,7 +12,7 @@ from polarharq.sim.report import bounds, statistics
 from polarharq.sim.report.axes import MAX_DB, Medium, check_points
 from polarharq.sim.report.cells import Cells, OneRun
 from polarharq.sim.report.counts import COUNTERS, Counts, Row, Setup, is_fixed_point
-from polarharq.sim.report.rowfile import check_output, read_rows, write_rows
+from polarharq.sim.report.rowfile import read_rows, write_rows
 from polarharq.sim.report.table import format_results
 
 FORMAT = "polarharq-results"
@@ -29,24 +29,24 @@ class Results:
         measured = [entry for entry in counts if entry.frames]
         self.decoders = tuple(dict.fromkeys(entry.decoder for entry in measured))
         self.rounds = tuple(sorted({entry.round for entry in measured}))
-        self.counts = tuple(
-            sorted(measured, key=lambda c: (self.decoders.index(c.decoder), c.round, c.point))
-        )
+        measured.sort(key=lambda entry: (self.decoders.index(entry.decoder), entry.round, entry.point))
+        self.counts = tuple(measured)
+        self._rounds_at: dict[tuple[str, float], list[Counts]] = defaultdict(list)
+        for entry in measured:
+            self._rounds_at[entry.decoder, entry.point].append(entry)
 
     def rows(self) -> list[Row]:
         """The rows of the result file, by decoder, round and point. A figure that is not known is None."""
-        return self._rows(self.counts)
+        return [self._row(entry) for entry in self.counts]
 
     def curve(self, decoder: str, round: int) -> list[Row]:
         """One decoder's rows of one round, by rising point."""
-        return self._rows(entry for entry in self.counts if (entry.decoder, entry.round) == (decoder, round))
+        return [self._row(entry) for entry in self._curve(decoder, round)]
 
     def crossing(self, decoder: str, round: int, fer: float) -> float | None:
         """The Es/N0 in dB, or the probability, at which a curve meets `fer`; None if no points bracket it."""
-        counts = (entry for entry in self.counts if (entry.decoder, entry.round) == (decoder, round))
-        return statistics.crossing(
-            [(entry.point, entry.frame_errors / entry.frames) for entry in counts], fer
-        )
+        points = [(entry.point, entry.frame_errors / entry.frames) for entry in self._curve(decoder, round)]
+        return statistics.crossing(points, fer)
 
     def table(self) -> str:
         """A table for people, with the decoders side by side."""
@@ -56,25 +56,21 @@ class Results:
         """The contents of a JSON result file."""
         settings = {name: value for name, value in vars(self.setup).items() if name != "code"}
         listed = self.setup.list_size > 1 and "rtl" in self.decoders
-        head = {
-            "format": FORMAT,
-            "version": self.setup.file_version(self.setup.medium.is_plain and not listed),
-        }
+        version = self.setup.file_version(self.setup.medium.is_plain and not listed)
+        head = {"format": FORMAT, "version": version}
         return {**head, "settings": settings, "rows": self.rows(), "code": self.setup.code}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a .csv or .json file, which `load_results` reads."""
         write_rows(path, self.to_json())
 
-    def _rows(self, wanted: Iterable[Counts]) -> list[Row]:
-        packets = defaultdict(list)
-        for entry in self.counts:
-            packets[entry.decoder, entry.point].append(entry)
-        return [self._rates(entry) | self._harq(packets[entry.decoder, entry.point]) for entry in wanted]
+    def _curve(self, decoder: str, round: int) -> list[Counts]:
+        return [entry for entry in self.counts if (entry.decoder, entry.round) == (decoder, round)]
 
-    def _rates(self, counts: Counts) -> Row:
-        setup, frames = self.setup, counts.frames
-        snr = setup.medium.kind.has_snr
+    def _row(self, counts: Counts) -> Row:
+        setup, frames, point = self.setup, counts.frames, counts.point
+        medium, snr = setup.medium, setup.medium.kind.has_snr
+        throughput, mean_rounds = harq_figures(setup, self._rounds_at[counts.decoder, point])
         ber = None if counts.bit_errors is None else counts.bit_errors / (frames * setup.payload_bits)
         ber_low = ber_high = None
         if counts.bit_errors is not None and counts.bit_errors_squared is not None:
@@ -86,15 +82,15 @@ class Results:
         return {
             "decoder": counts.decoder,
             "round": counts.round,
-            "esn0_db": counts.point if snr else None,
-            "ebn0_db": round(counts.point + setup.ebn0_minus_esn0(counts.round), 6) + 0.0 if snr else None,
-            "probability": None if snr else counts.point,
+            "esn0_db": point if snr else None,
+            "ebn0_db": round(point + setup.ebn0_minus_esn0(counts.round), 6) + 0.0 if snr else None,
+            "probability": None if snr else point,
             "frames": frames,
             "frame_errors": counts.frame_errors,
             "fer": counts.frame_errors / frames,
             "fer_low": fer_low,
             "fer_high": fer_high,
-            "fer_normal": bounds.normal_fer(setup.medium, counts.point, setup.payload_bits, sent),
+            "fer_normal": bounds.normal_fer(medium, point, setup.payload_bits, sent),
             "bit_errors": counts.bit_errors,
             "bit_errors_squared": counts.bit_errors_squared,
             "ber": ber,
@@ -103,18 +99,10 @@ class Results:
             "undetected": counts.undetected,
             "sent": counts.sent,
             "delivered": counts.delivered,
-        }
-
-    def _harq(self, rounds: list[Counts]) -> Row:
-        setup, point = self.setup, rounds[0].point
-        throughput, mean_rounds = harq_figures(setup, rounds)
-        return {
             "throughput": throughput,
             "mean_rounds": mean_rounds,
-            "throughput_normal": bounds.normal_throughput(
-                setup.medium, point, setup.payload_bits, setup.lengths
-            ),
-            "capacity": bounds.capacity(setup.medium, point),
+            "throughput_normal": bounds.normal_throughput(medium, point, setup.payload_bits, setup.lengths),
+            "capacity": bounds.capacity(medium, point),
         }
 
 
@@ -126,11 +114,6 @@ def harq_figures(setup: Setup, rounds: list[Counts]) -> tuple[float, float] | tu
         return None, None
     symbols = sum(frames * length for frames, length in zip(sent, setup.symbols, strict=True))
     return setup.payload_bits * sum(delivered) / symbols, sum(sent) / sent[0]
-
-
-def check_results_path(path: str | os.PathLike[str]) -> None:
-    """Refuse, before a long run, a result file that could not be written."""
-    check_output(path, (".csv", ".json"))
 
 
 def load_results(path: str | os.PathLike[str]) -> Results:

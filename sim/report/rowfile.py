@@ -22,6 +22,7 @@ from polarharq.model.values import file_name, refusal
 from polarharq.sim.report.cells import Cells, as_object
 
 MAX_BYTES = 256 << 20
+TABLES = (".csv", ".json")
 
 
 class _Probed(Exception):
@@ -35,8 +36,8 @@ def check_suffix(path: str | os.PathLike[str], suffixes: Sequence[str]) -> str:
     return suffix
 
 
-def check_output(path: str | os.PathLike[str], suffixes: Sequence[str]) -> None:
-    """Refuse a wrong suffix or a place that cannot be written, and leave the file as it is."""
+def check_output(path: str | os.PathLike[str], suffixes: Sequence[str] = TABLES) -> None:
+    """Refuse, before a long run, a wrong suffix or a place that cannot be written. The file is left alone."""
     check_suffix(path, suffixes)
     with suppress(_Probed), atomic_write(path):
         raise _Probed
@@ -56,7 +57,7 @@ def keep_earlier(path: str | os.PathLike[str]) -> None:
 
 def write_rows(path: str | os.PathLike[str], contents: dict[str, Any]) -> None:
     """Write the JSON form of a file as JSON or as CSV, by the name's suffix."""
-    suffix = check_suffix(path, (".csv", ".json"))
+    suffix = check_suffix(path, TABLES)
     with atomic_write(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
         if suffix == ".json":
             file.write(json.dumps(contents, allow_nan=False) + "\n")
