@@ -103,6 +103,7 @@ def run(args: argparse.Namespace) -> int:
 def _run_loop(args: argparse.Namespace, spec: "Spec") -> int:
     from polarharq.model import InputError
     from polarharq.sim.loop import DEFAULT_PACKETS, closed_loop
+    from polarharq.sim.report.rowfile import keep_earlier
 
     unfit = {
         "--blocks": args.blocks,
@@ -122,6 +123,7 @@ def _run_loop(args: argparse.Namespace, spec: "Spec") -> int:
     report = closed_loop(spec, args.esn0, frames, seed=args.seed, progress=show_progress)
     print(json.dumps(report.to_json()) if args.json else report.table())
     if args.output:
+        keep_earlier(args.output)
         report.save(args.output)
     if args.plot:
         report.plot(args.plot)

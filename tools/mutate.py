@@ -151,7 +151,7 @@ class Checks:
 
     def _weak_llrs(self, scenarios: Scenarios) -> None:
         for loadable in leaf_library(self._spec, self._core.top):
-            scenarios.close_calls(loadable, 400)
+            scenarios.close_calls(loadable, 50 * loadable.code.k)
 
     def _codes(self, scenarios: Scenarios) -> None:
         for index, loadable in enumerate(self._library):

@@ -215,9 +215,13 @@ class Traffic:
     def _close_calls(self, size: int) -> NDArray[np.int8]:
         """Return LLRs of zeros. Which weak ones a list flips, and in which order, decides the answer."""
         rng, limit = self._rng, self.spec.llr.channel_limit
-        least, spread = self.random.randrange(limit), self.random.choice([1, 2, 3, 1 + limit // 4])
+        least = self.random.randrange(self.random.choice([min(4, limit), limit]))
+        spread = self.random.choice([1, 2, 3, 1 + limit // 4])
         llrs = rng.integers(min(2 * least + spread, limit), limit + 1, size)
-        weak = rng.permutation(size)[: self.random.randint(2, 7)]
+        # A tree of merges finds the weakest. Its later ranks count only if one subtree has them all.
+        width = min(size, self.random.choice([4, 4, 8, size]))
+        together = width * self.random.randrange(size // width) + rng.permutation(width)[:4]
+        weak = rng.permutation(np.union1d(together, rng.integers(size, size=self.random.randrange(3))))
         llrs[weak] = np.minimum(least + rng.integers(spread, size=len(weak)), limit)
         llrs[weak[: self.random.choice([1, 1, 2, 3])]] *= -1
         return llrs.astype(np.int8)
