@@ -10,7 +10,7 @@ from polarharq.model.hopeless import information_table
 from polarharq.sim import simulate
 from polarharq.sim.bench.harness import Harness
 from polarharq.sim.bench.loads import block_times, clean_packet, failing_packet
-from polarharq.sim.bench.random_codes import random_library
+from polarharq.sim.bench.random_codes import leaf_library, random_library
 from polarharq.sim.bench.scenarios import Scenarios
 from polarharq.sim.bench.simulators import Bench
 from polarharq.sim.bench.traffic import Traffic
@@ -29,7 +29,8 @@ def fuzzed(spec, top, blocks, player):
     traffic = Scenarios(spec, top, 1, random_library(spec, top, 6))
     traffic.fuzz(blocks)
     if top == "rx":
-        traffic.retune()
+        traffic.retune(0)
+        traffic.close_calls(leaf_library(spec, top)[0], 60)
         traffic.registers()
     verdict = traffic.run(player)
     assert verdict.mismatches == []
