@@ -1,4 +1,4 @@
-"""Route the cores and count their cycles; rewrite the tables in docs/performance.md, and its plots.
+"""`make bench-hw`: route the cores and count their cycles, and rewrite the tables of docs/performance.md.
 
 Builds are cached by their Verilog, so only what has changed is routed again.
 """
@@ -6,132 +6,139 @@ Builds are cached by their Verilog, so only what has changed is routed again.
 import argparse
 import sys
 from dataclasses import dataclass
-from pathlib import Path
-from statistics import median
+from functools import partial
 
 import loads
+import numpy as np
 from pages import DOCS, read_region, table, write_region
 
 from polarharq.boards import Report, synthesize
-from polarharq.model import CheckError, InputError, Spec, load_spec, make_spec
-from polarharq.model.settings import Top
-from polarharq.sim import timing
-from polarharq.sim.report.plots import COLORS, MARKERS, figure
+from polarharq.model import CheckError, InputError, Spec, load_spec
+from polarharq.sim import decode_fast
+from polarharq.sim.loop import closed_loop
 
-PAGE, REGION = DOCS / "performance.md", "bench-hw"
+PAGE = DOCS / "performance.md"
 SLOW, FAST = "LFE5U-85F-6", "LFE5U-85F-8"
-SMALL = {"code": {"k": 128, "lengths": [256], "crc": "none", "construction": "nr"}, "core": {"lanes": 16}}
 TITLES = {"rx": "receiver", "tx": "transmitter", "decoder": "decoder"}
-COLUMNS = ("design", "grade", "LUT4", "FF", "RAM", "Fmax, MHz", "by seed", "cycles a frame", "latency, µs")
-COLUMNS += ("message Mb/s", "coded Mb/s", "coded kb/s a LUT4")
+COLUMNS = (
+    "design",
+    "grade",
+    "LUT4",
+    "FF",
+    "RAM",
+    "Fmax, MHz",
+    "cycles a block",
+    "latency, cycles",
+    "coded Mb/s",
+)
+SWEEP = ({"lanes": 16, "engines": 3}, {"lanes": 32, "engines": 1}, {"lanes": 32, "engines": 2})
+HARDEST = (-2.8, 0)  # Es/N0 at which the most blocks take the list
+NOISE_FRAMES = 10_000_000
+
+progress = partial(print, file=sys.stderr, flush=True)
 
 
 @dataclass(frozen=True)
 class Design:
+    title: str
     spec: Spec
-    top: str
+    top: str = "rx"
     device: str = SLOW
-    seeds: int = 1
 
-    def __str__(self) -> str:
-        return f"{self.spec.name} {TITLES[self.top]}"
-
-
-@dataclass(frozen=True)
-class Row:
-    """Cycles are given for every round; latency and throughput are those of round 1."""
-
-    design: Design
-    reports: list[Report]
-    timing: timing.Timing
-
-    @property
-    def mhz(self) -> float:
-        return median(report.fmax_mhz for report in self.reports)
-
-    @property
-    def coded_mbps(self) -> float:
-        return self.design.spec.code.lengths[0] * self.mhz / self.timing.cycles_per_frame[0]
+    def cycle_cells(self) -> list[str]:
+        """Cycles are given for every round, and the latency for round 1."""
+        timing = loads.measure(self.spec, self.top)
+        return [
+            " / ".join(f"{cycles:.4g}" for cycles in timing.cycles_per_frame),
+            f"{timing.latency_cycles[0]:,}",
+        ]
 
     def cells(self) -> list[object]:
-        code, report = self.design.spec.code, self.reports[0]
+        report = synthesize(self.spec, self.device, self.top, progress=partial(progress, f"{self.title}:"))
+        rate = self.spec.code.lengths[0] / loads.measure(self.spec, self.top).cycles_per_frame[0]
+        area = [f"{report.lut4:,}", f"{report.ff:,}", report.bram]
         return [
-            self.design,
-            self.design.device[-1],
-            f"{report.lut4:,}",
-            f"{report.ff:,}",
-            report.bram,
-            f"{self.mhz:.1f}",
-            ", ".join(f"{report.fmax_mhz:.1f}" for report in self.reports),
-            " / ".join(f"{cycles:.4g}" for cycles in self.timing.cycles_per_frame),
-            f"{self.timing.latency_cycles[0] / self.mhz:.2f}",
-            f"{self.coded_mbps * code.k / code.lengths[0]:,.0f}",
-            f"{self.coded_mbps:,.0f}",
-            f"{1000 * self.coded_mbps / report.lut4:,.0f}",
+            self.title,
+            self.device[-1],
+            *area,
+            f"{report.fmax_mhz:.1f}",
+            *self.cycle_cells(),
+            f"{rate * report.fmax_mhz:,.0f}",
         ]
 
 
-def designs() -> list[Design]:
-    return [
-        Design(load_spec("table1"), "rx", SLOW, 3),
-        Design(load_spec("table1-list"), "rx"),
-        Design(load_spec("table1"), "tx"),
-        Design(make_spec(SMALL, "nr256"), "decoder"),
-        Design(load_spec("nr1024"), "rx", FAST),
-        Design(load_spec("nr1024-wide"), "rx", FAST, 3),
-        Design(load_spec("unrolled256"), "decoder", FAST, 3),
-        Design(loads.SEARCH.SPEC, "rx", FAST),
-    ]
+def built_in(name: str, top: str = "rx", device: str = SLOW) -> Design:
+    return Design(f"`{name}` {TITLES[top]}", load_spec(name), top, device)
 
 
-def measure(design: Design) -> Row:
-    def progress(line: str) -> None:
-        print(f"{design}: {line}", file=sys.stderr, flush=True)
+DESIGNS = [
+    built_in("table1-link"),
+    Design("the same with a list of 32", loads.link(list=32)),
+    built_in("table1-list"),
+    built_in("table1"),
+    built_in("table1", "tx"),
+    built_in("nr1024-list"),
+    built_in("nr1024-quad", "rx", FAST),
+    built_in("unrolled256", "decoder", FAST),
+]
 
-    reports = [
-        synthesize(design.spec, design.device, design.top, seed=seed, progress=progress)
-        for seed in range(1, design.seeds + 1)
-    ]
-    return Row(design, reports, timing.measure(design.spec, design.top))
+
+def route_table() -> str:
+    return table(COLUMNS, [design.cells() for design in DESIGNS], [0])
 
 
-def draw(rows: list[Row], path: Path) -> None:
-    with figure(path, dpi=150) as (ax,):
-        ax.figure.set_figwidth(5.6)
-        for device, color, marker in zip((SLOW, FAST), COLORS, MARKERS, strict=False):
-            own = [row for row in rows if row.design.device == device and row.design.top != Top.TX]
-            points = [(row.reports[0].lut4, row.coded_mbps) for row in own]
-            ax.plot(*zip(*points, strict=True), color=color, marker=marker, linestyle="", label=device)
-            for row, point in zip(own, points, strict=True):
-                ax.annotate(
-                    row.design.spec.name, point, (0, 6), textcoords="offset points", size=8, ha="center"
-                )
-        ax.set(
-            xlabel="LUT4",
-            ylabel="coded bits in round 1 (Mb/s)",
-            yscale="log",
-            title="Throughput against area",
-        )
-        ax.margins(0.2)
-        ax.set(xlim=0)
-        ax.legend(loc="upper left")
+def loop_table() -> str:
+    """The table of the closed loop, and its plot beside it."""
+    loads.loop(8).plot(DOCS / "img" / "loop.png")
+    return loads.loop_table()
+
+
+def sweep_table() -> str:
+    def cells(core: dict[str, int], area: Report, rate: float) -> list[object]:
+        ratios = f"{1e5 * rate / area.lut4:.1f}", f"{100 * rate / area.bram:.2f}"
+        return [*core.values(), f"{area.lut4:,}", area.bram, f"{rate:.2f}", *ratios]
+
+    rows = []
+    for core in SWEEP:
+        spec = loads.link(**core)
+        rate = min(point.coded_bits_per_cycle for point in closed_loop(spec, HARDEST).points)
+        rows.append(cells(core, synthesize(spec, SLOW, area_only=True, progress=progress), rate))
+    return table(
+        ["lanes", "engines", "LUT4", "RAM", "coded bits a cycle", "per 100,000 LUT4", "per 100 RAMs"],
+        rows,
+        [],
+    )
+
+
+def alarm_table() -> str:
+    search, rng = loads.SEARCH, np.random.default_rng(0)
+    spec = Spec("noise", search.CODES[-1].with_rnti(search.OURS), search.SPEC.llr, search.SPEC.core)
+    batches = (3 * rng.standard_normal((10_000, 108), np.float32) for _ in range(NOISE_FRAMES // 10_000))
+    alarms = sum(int(decode_fast(spec, llrs, "fixed-list:8").ack.sum()) for llrs in batches)
+    return table(
+        ["candidates of noise, e = 108", "false alarms of `fixed-list:8`"],
+        [[f"{NOISE_FRAMES:,}", alarms]],
+        [],
+    )
+
+
+TABLES = loads.TABLES | {
+    "loop": loop_table,
+    "routes": route_table,
+    "sweep": sweep_table,
+    "alarms": alarm_table,
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", metavar="TEXT", help="print just the rows whose description holds TEXT")
-    args = parser.parse_args()
-    chosen = [design for design in designs() if (args.only or "") in str(design)]
-    if not chosen:
-        raise InputError(f"no row matches {args.only!r}; they read like {str(designs()[0])!r}")
-    read_region(PAGE, REGION)  # A page without the table is refused before the long builds.
-    rows = [measure(design) for design in chosen]
-    text = table(COLUMNS, [row.cells() for row in rows], [0])
-    print(text)
-    if not args.only:
-        write_region(PAGE, REGION, text)
-        draw(rows, DOCS / "img" / "throughput.png")
-        loads.write(PAGE, {row.design.spec.name: row.mhz for row in rows if row.design.top == Top.RX})
+    parser.add_argument("--only", action="append", choices=TABLES, help="write only this table; repeatable")
+    names = parser.parse_args().only or TABLES
+    for name in names:  # A page without a table's place is refused before the long builds.
+        read_region(PAGE, name)
+    for name in names:
+        print(text := TABLES[name](), flush=True)
+        write_region(PAGE, name, text)
 
 
 if __name__ == "__main__":

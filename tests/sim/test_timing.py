@@ -6,21 +6,22 @@ from polarharq.sim.timing import Timing, measure, period
 
 BARE = {"code": {"k": 128, "lengths": [256], "crc": "none", "construction": "nr"}, "core": {"lanes": 16}}
 
-# spec, core: sustained cycles per frame, and latency, for each round
-CYCLES = {
-    ("table1", "rx"): Timing((40, 68, 116), (400, 632, 1072)),
-    ("table1", "tx"): Timing((36, 19, 49), (125, 71, 113)),
-    ("nr1024", "rx"): Timing((145,), (1327,)),
-    ("bare", "decoder"): Timing((70,), (635,)),
-}
+
+def test_the_cycle_counts_of_table_1():
+    assert measure(load_spec("table1")) == Timing((40, 68, 116), (400, 632, 1072))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
-    ("name", "top"),
-    [key if key == ("table1", "rx") else pytest.param(*key, marks=pytest.mark.long) for key in CYCLES],
+    ("spec", "top", "timing"),
+    [
+        (load_spec("table1"), "tx", Timing((36, 19, 49), (125, 71, 113))),
+        (load_spec("nr1024"), "rx", Timing((145,), (1327,))),
+        (make_spec(BARE), "decoder", Timing((70,), (635,))),
+    ],
 )
-def test_cycle_counts(name, top):
-    assert measure(make_spec(BARE) if name == "bare" else load_spec(name), top) == CYCLES[name, top]
+def test_the_cycle_counts_of_other_cores(spec, top, timing):
+    assert measure(spec, top) == timing
 
 
 def test_a_period_may_span_several_blocks():

@@ -1,0 +1,27 @@
+"""Every cycle count in docs/performance.md is that of today's Verilog. `make bench-hw` rewrites the page."""
+
+import loads
+import pytest
+from bench_hw import DESIGNS, PAGE
+from pages import read_region, read_table
+
+
+def routes():
+    return {row["design"]: row for row in read_table(read_region(PAGE, "routes"))}
+
+
+def test_the_page_has_a_row_for_each_design():
+    assert list(routes()) == [design.title for design in DESIGNS]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("design", DESIGNS, ids=lambda design: design.title)
+def test_the_cycles_of_a_routed_design(design):
+    row = routes()[design.title]
+    assert design.cycle_cells() == [row["cycles a block"], row["latency, cycles"]]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", loads.TABLES)
+def test_a_table_of_cycles(name):
+    assert loads.TABLES[name]() == read_region(PAGE, name)
