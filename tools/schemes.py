@@ -28,10 +28,13 @@ from schemes_lists import (
 
 from polarharq.model import CheckError, Spec, make_spec
 from polarharq.sim import simulate
+from polarharq.sim.report.axes import Medium
+from polarharq.sim.report.bounds import normal_throughput
 from polarharq.sim.report.plots import AXES, COLORS, MARKERS, draw_rate, figure
 from polarharq.sim.report.statistics import crossing
 
 SCHEMES = ("pcp", "extension", "chase")
+LABELS = ("PCP, the paper's scheme", "the extension", "chase combining")
 ALONE = "a code for that length alone"
 CHANNELS = {"awgn": "AWGN", "rayleigh": "fading, a gain a packet", "rayleigh-round": "fading, a gain a round"}
 
@@ -96,6 +99,24 @@ def whole_link(path: Path) -> None:
     print_table("The whole link, with minsum", headings, lines)
 
 
+def throughput(path: Path) -> None:
+    """The README's picture: what a link delivers with each scheme, behind the cores' list of 8."""
+    points, code = np.arange(-10, 7) / 2, spec_of("pcp").code
+    limit = [normal_throughput(Medium(), point, code.payload_bits, code.lengths) for point in points]
+    with figure(path, dpi=150) as (ax,):
+        ax.figure.set_figwidth(6.4)
+        ax.plot(points, limit, color="0.4", linestyle="--", label="the limit for these lengths")
+        for index, (scheme, label) in enumerate(zip(SCHEMES, LABELS, strict=True)):
+            results = simulate(
+                spec_of(scheme), esn0=points, decoders="fixed-list:8", errors=4000, max_frames=4000
+            )
+            rates = {row["esn0_db"]: row["throughput"] for row in results.rows()}
+            ax.plot(rates.keys(), rates.values(), color=COLORS[index], marker=MARKERS[index], label=label)
+        ax.set(xlabel=AXES["esn0"][1], ylabel="payload bits a symbol", ylim=0)
+        ax.set_title("176 payload bits in up to three rounds: BPSK, AWGN, a list of 8")
+        ax.legend(loc="lower right")
+
+
 def hardware_costs() -> None:
     from polarharq.sim.bench.harness import generated
     from polarharq.sim.timing import measure
@@ -129,6 +150,7 @@ def main() -> None:
         "gains": gains,
         "false-acks": false_acks,
         "link": lambda: whole_link(args.folder / "schemes.png"),
+        "throughput": lambda: throughput(args.folder / "link.png"),
         "rtl": in_hardware,
         "costs": hardware_costs,
     }
