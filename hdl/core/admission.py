@@ -76,7 +76,7 @@ class Admission(wiring.Component):
         code = user.code[: self._process["code"].width]
         this = register(m, Cat(user.round == n + 1 for n in range(config.limits.rounds)), "this_round")
         update, updated = Signal(), Signal(self._process, reset_less=True)
-        stored, refusal = self._processes(m, update, updated), self._check(m, code, this)
+        stored, refusals = self._processes(m, update, updated), self._check(m, code, this)
         recalled, other = Signal.like(block.held), Signal(reset_less=True)
         fault = Signal.like(user.fault, reset_less=True)
         m.d.comb += block.held.eq(Mux(other, 0, recalled))
@@ -93,8 +93,11 @@ class Admission(wiring.Component):
                 m.d.sync += [recalled.eq(stored.held), other.eq(user.flag | (stored.code != code))]
                 m.next = "check"
             with m.State("check"):  # New data empties its process even if the block is refused.
-                m.d.sync += [update.eq(user.flag), updated.eq(0), fault.eq(refusal)]
-                with m.If(refusal == Fault.NONE):
+                m.d.sync += [update.eq(user.flag), updated.eq(0)]
+                for refusal, applies in reversed(refusals.items()):
+                    with m.If(applies):
+                        m.d.sync += fault.eq(refusal)
+                with m.If(~Cat(refusals.values()).any()):
                     m.d.sync += block.start.eq(1)
                     m.next = "take"
                 with m.Else():
@@ -126,8 +129,8 @@ class Admission(wiring.Component):
             Array(p.as_value() for p in processes)[number[: (len(processes) - 1).bit_length()]]
         )
 
-    def _check(self, m: Module, code: Value, this: Value) -> Value:
-        """Look up the row of the round to run, and return what is wrong with the header, if anything."""
+    def _check(self, m: Module, code: Value, this: Value) -> dict[Fault, Value]:
+        """Look up the row of the round to run, and return what may be wrong with the header, in order."""
         config, block, user = self._tables.config, self.block, self.block.user
         # The receiver decodes from the highest round that it holds.
         chosen = Signal(range(len(this)))
@@ -136,17 +139,13 @@ class Admission(wiring.Component):
                 m.d.comb += chosen.eq(number)
         m.d.comb += block.row.eq(self._tables.read(m, "rounds", code, chosen))
 
-        rounds, refusal = register(m, Array(self.codes.rounds)[code], "resident"), Signal.like(user.fault)
-        known_code = register(m, user.code < config.codes, "known_code")
-        with m.If(register(m, user.process >= config.processes, "unknown_process")):
-            m.d.comb += refusal.eq(Fault.UNKNOWN_PROCESS)
-        with m.Elif(~known_code | (rounds == 0)):
-            m.d.comb += refusal.eq(Fault.UNKNOWN_CODE)
-        with m.Elif(~Cat(bit & (rounds > number) for number, bit in enumerate(this)).any()):
-            m.d.comb += refusal.eq(Fault.UNKNOWN_ROUND)
-        with m.Elif(~user.flag & ~block.held.any() & config.top.transmits):
-            m.d.comb += refusal.eq(Fault.NO_PACKET)
-        return refusal
+        rounds, known_code = register(m, Array(self.codes.rounds)[code], "resident"), user.code < config.codes
+        return {
+            Fault.UNKNOWN_PROCESS: register(m, user.process >= config.processes, "unknown_process"),
+            Fault.UNKNOWN_CODE: ~register(m, known_code, "known_code") | (rounds == 0),
+            Fault.UNKNOWN_ROUND: ~Cat(bit & (rounds > number) for number, bit in enumerate(this)).any(),
+            Fault.NO_PACKET: ~user.flag & ~block.held.any() & config.top.transmits,
+        }
 
     def _post(self, m: Module, code: Value, fault: Value, beat: Any, first: Value) -> None:
         block, config, job = self.block, self._tables.config, self.posted.job

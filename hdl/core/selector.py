@@ -98,16 +98,15 @@ class Selector(wiring.Component):
         """Let the gatherer take the trials of SC's results and those of `paths` by turns."""
         gatherer, own = self._gatherer, self._gatherer.i.signature.flip().create(path=("own",))
         in_turn(m, self._tables.config, self.finished, own, lambda ticket: send_order(m, self._jobs, ticket))
-        paths_first = Signal()
-        chosen = paths.valid & (paths_first | ~own.valid)
+        turn = Signal()  # of the paths
         m.d.comb += [
-            gatherer.i.valid.eq(own.valid | paths.valid),
-            gatherer.i.payload.eq(Mux(chosen, paths.payload, own.payload)),
-            paths.ready.eq(gatherer.i.ready & chosen),
-            own.ready.eq(gatherer.i.ready & ~chosen),
+            gatherer.i.valid.eq(Mux(turn, paths.valid, own.valid)),
+            gatherer.i.payload.eq(Mux(turn, paths.payload, own.payload)),
+            paths.ready.eq(gatherer.i.ready & turn & paths.valid),
+            own.ready.eq(gatherer.i.ready & ~turn),
         ]
-        with m.If(gatherer.i.valid & gatherer.i.ready):
-            m.d.sync += paths_first.eq(~chosen)
+        with m.If(gatherer.i.ready | ~gatherer.i.valid):
+            m.d.sync += turn.eq(paths.valid & ~turn)
 
     def _search(self, m: Module, ranked: Any, tried: Value, wrong: Value, solved: Signal) -> Any:
         """Return the stream of trials of each `ranked` list, and release it when the last has come back."""

@@ -35,7 +35,7 @@ from polarharq.hdl.compiler.list_stages import (
 from polarharq.hdl.compiler.stages import RAM
 from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.crossbar import pick
-from polarharq.hdl.lib.pipeline import Line, Ram, any_of, one_hot, register
+from polarharq.hdl.lib.pipeline import Line, Ram, any_of, kept, one_hot, register
 from polarharq.hdl.lib.transform import butterflies
 from polarharq.hdl.lists.costs import RECORD
 from polarharq.hdl.lists.lineage import holders_layout
@@ -78,7 +78,7 @@ class Bits(wiring.Component):
         results = Ram.add(m, "results", config.leaf, self._depth)
         m.d.comb += self.word.eq(results.fetch(m, self.address, "result"))
 
-        adopted = self._placed(m, self._survivor(m), passes[FLIPPED - 1].previous)
+        adopted = self._placed(m, self._survivor(m), passes[FLIPPED - 2].previous)
         latest = register(m, state[FLIPPED].latest ^ adopted, "latest")
         self._partial_sums(m, latest, state[FLIPPED].sibling)
         self._store(m, results, latest)
@@ -91,7 +91,7 @@ class Bits(wiring.Component):
         decided, saved = Line(m, self.decided, "decided", COMPUTE)[KNOWN], Signal(shape)
         if config.limits.known:
             m.d.comb += saved.gathered.eq(self._moves(m, results, state[GATHER].gathered))
-            decided ^= self._placed(m, self.known, passes[KNOWN - 1].instruction)
+            decided ^= self._placed(m, self.known, passes[KNOWN - 2].instruction)
         m.d.comb += saved.latest.eq(register(m, decided, "saved"))
         m.d.comb += saved.sibling.eq(Line(m, sibling, "sibling", COMPUTE + 1)[SAVE])
         states.write(m, passes[SAVE].home, saved, passes[SAVE].active)
@@ -102,16 +102,18 @@ class Bits(wiring.Component):
         records = Ram.add(m, "records", RECORD.size, 1 << state_layout(self._config).size)
         records.write(m, self.passes[PRICED].home, self.record, self.passes[PRICED].active)
         record, now = RECORD(records.fetch(m, self.passes[ISSUE].source, "record")), self.passes[STATE]
-        coming = self.passes[STATE - 1].previous
-        repeats, parity = (
-            register(m, coming.kind == kind, "kind") for kind in (Kind.REPETITION, Kind.PARITY)
+        coming = self.passes[STATE - 1]
+        repeats, parity = (coming.previous.kind == kind for kind in (Kind.REPETITION, Kind.PARITY))
+        # Which of the weakest LLRs the forks have flipped. In a parity check the first goes along with each.
+        flipped = register(m, Mux(parity, Cat(coming.flips.xor(), coming.flips), coming.flips), "flipped")
+        repeats, parity, forked = (
+            register(m, v, "kind") for v in (repeats, parity, coming.previous.sorts & coming.previous.leaf)
         )
-        forked = register(m, coming.leaf & coming.sorts, "forked")
 
-        odd = record.odd ^ now.flips.xor()
-        flipped = Mux(parity, Cat(odd, now.flips), now.flips)  # for each of the weakest LLRs
-        flips = any_of(one_hot(at, LIST_LEAF, bit) for at, bit in zip(record.weakest, flipped, strict=False))
-        word = Mux(repeats, odd.replicate(LIST_LEAF), record.signs ^ flips)
+        first = kept(m, flipped[0] ^ record.odd & (parity | repeats), "first")
+        ones = [kept(m, one_hot(at, LIST_LEAF), "weakest") for at in record.weakest]
+        flips = any_of(Mux(bit, one, 0) for bit, one in zip(Cat(first, flipped[1:]), ones, strict=True))
+        word = Mux(repeats, first.replicate(LIST_LEAF), record.signs ^ flips)
         word = register(m, Mux(forked, word, 0), "survivor")
         for digit in range(exact_log2(LIST_LEAF)):
             own = register(m, now.previous.height > digit, "own")
@@ -120,13 +122,14 @@ class Bits(wiring.Component):
         return word
 
     def _placed(self, m: Module, codeword: Value, leaf: Any) -> Value:
-        """Return what a leaf adds to its word's codeword. `leaf` is from the stage before `codeword`.
+        """Return what a leaf adds to its word's codeword. `leaf` is from two stages before `codeword`.
 
         Coded bit n depends on an input only if that one's number has all the binary digits of n.
         """
         width = self._config.leaf
         digits = Cat(leaf.place[digit] | (leaf.height > digit) for digit in range(exact_log2(width)))
-        reached = register(m, Cat(digits & n == n for n in range(width)), "reached")
+        digits = register(m, digits, "digits")
+        reached = register(m, Cat((digits & n) == n for n in range(width)), "reached")
         return codeword.replicate(width // LIST_LEAF) & reached
 
     def _partial_sums(self, m: Module, latest: Value, sibling: Value) -> None:

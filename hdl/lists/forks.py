@@ -14,7 +14,7 @@ from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import struct
 from polarharq.hdl.compiler.list_schedule import MOST_FORKS
 from polarharq.hdl.compiler.list_stages import FORK_LATENCY, SORT_LATENCY, TURN, WAKE
-from polarharq.hdl.lib.pipeline import Line, Ram, copy_fields, one_hot, register
+from polarharq.hdl.lib.pipeline import Line, Ram, copy_fields, kept, one_hot, register
 from polarharq.hdl.lists.costs import flip_costs_layout, paid
 from polarharq.hdl.lists.passes import candidate_layout, groups, slot_layout, survivor_signature
 from polarharq.hdl.lists.sorter import Sorter
@@ -67,7 +67,8 @@ class Fork(wiring.Component):
         written, read = (Signal(range(ring.memory.depth), name=name) for name in ("written", "read"))
         ring.write(m, written, self.i, 1)
         best = waiting.entries[0]
-        m.d.comb += waiting.pop.eq(~first[_MERGE] & ~best.dead & (head.dead | (best.metric < head.metric)))
+        may_win = kept(m, ~first[_MERGE] & ~best.dead, "may_win")
+        m.d.comb += waiting.pop.eq(kept(m, may_win & (head.dead | (best.metric < head.metric)), "wins"))
         m.d.sync += written.eq(written + 1)
         with m.If(first[_ADD] | ~waiting.pop):
             m.d.sync += [head.eq(ring.peek(m, read)), read.eq(read + 1)]

@@ -7,7 +7,7 @@ then on the left child's codeword.
 
 from typing import Any
 
-from amaranth import Cat, Module, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
@@ -71,7 +71,7 @@ class Lineage(wiring.Component):
         rows = Ram.add(m, "nodes", shape, 1 << state_layout(config).size)
         now, after = self.passes[ISSUE], self.passes[READ]
         row, size = rows.peek(m, now.source), computes_words(config, now.instruction, shape.length + 1)
-        parent = any_of(path & size[n].replicate(len(path)) for n, path in enumerate(row))
+        parent = any_of(Mux(size[n], row[n], 0) for n in range(stored_heights(config)))
         m.d.comb += self.holders.parent.eq(register(m, parent, "parent"))
         m.d.comb += self.holders.sibling.eq(register(m, row, "siblings"))
 

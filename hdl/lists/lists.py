@@ -56,7 +56,7 @@ class Lists(wiring.Component):
             m.d.comb += engine.request.eq(request)
 
         guessing, abandoned = Signal(), Signal()
-        m.d.comb += engines[0].abandon.eq(abandoned)
+        m.d.comb += engines[0].abandon.eq(register(m, abandoned, "abandon", control=True))
         self._dispatch(m, engines, self._queue(m, engines, guessing, abandoned))
         self._collect(m, engines, guessing, abandoned)
         return m
@@ -66,16 +66,14 @@ class Lists(wiring.Component):
         tickets, verdict, loaded = self._tables.config.tickets, self.verdict, self.loaded
         m.submodules.queue = queue = SyncFIFO(width=len(verdict.ticket), depth=tickets)
         guess, lists = Signal.like(verdict.ticket, reset_less=True), Signal(range(tickets + 2))
-        taken = register(
-            m, any_of(engine.ranked.valid & engine.ranked.ready for engine in engines), "taken", control=True
-        )
-        m.d.sync += lists.eq(lists + queue.w_en - taken)
+        taken = register(m, any_of(engine.ranked.ready for engine in engines), "taken", control=True)
+        m.d.sync += [lists.eq(lists + queue.w_en - taken), queue.w_en.eq(0), queue.w_data.eq(verdict.ticket)]
         with m.If(verdict.valid & guessing & (verdict.ticket == guess)):
             m.d.sync += [guessing.eq(0), abandoned.eq(~verdict.needs_list)]
         with m.Elif(verdict.valid & verdict.needs_list):
-            m.d.comb += [queue.w_en.eq(1), queue.w_data.eq(verdict.ticket)]
-        with m.Elif(loaded.valid & loaded.job.last_path.any() & (lists == 0)):
-            m.d.comb += [queue.w_en.eq(1), queue.w_data.eq(loaded.ticket)]
+            m.d.sync += queue.w_en.eq(1)
+        with m.If(loaded.valid & loaded.job.last_path.any() & (lists == 0) & ~queue.w_en & ~verdict.valid):
+            m.d.sync += [queue.w_en.eq(1), queue.w_data.eq(loaded.ticket)]
             m.d.sync += [guessing.eq(1), guess.eq(loaded.ticket)]
         return queue
 
@@ -106,25 +104,35 @@ class Lists(wiring.Component):
     def _collect(self, m: Module, engines: list[ListEngine], guessing: Signal, abandoned: Signal) -> None:
         """Go round the engines, and stay with each list that has ended until it is taken."""
         number, ranked = Signal(range(len(engines))), self.ranked
-        offered = Array(engine.ranked.valid for engine in engines)[number]
-        m.d.sync += ranked.payload.eq(Array(engine.ranked.payload.as_value() for engine in engines)[number])
-        is_guess = (number == 0) & (engines[0].ranked.payload.group == 0)
+        valids = Array(register(m, engine.ranked.valid, "has_ended", control=True) for engine in engines)
+        payloads = Array(register(m, engine.ranked.payload, "ended").as_value() for engine in engines)
+        following = Array([*range(1, len(engines)), 0])[number]
+        is_guess = (number == 0) & (ranked.payload.group == 0)
+        m.d.sync += [engine.ranked.ready.eq(0) for engine in engines]
+        release = [engine.ranked.ready.eq(number == n) for n, engine in enumerate(engines)]
         with m.FSM():
             with m.State("search"):
-                with m.If(offered & is_guess & abandoned):
-                    m.d.sync += abandoned.eq(0)
+                m.d.sync += ranked.payload.eq(payloads[number])
+                with m.If(valids[number]):
+                    m.next = "found"
+                with m.Else():
+                    m.d.sync += number.eq(following)
+            with m.State("found"):
+                with m.If(is_guess & guessing):  # SC's verdict is still to come
+                    m.d.sync += number.eq(following)
+                    m.next = "search"
+                with m.Elif(is_guess & abandoned):
+                    m.d.sync += [abandoned.eq(0), *release]
                     m.next = "release"
-                with m.Elif(offered & ~(is_guess & guessing)):
+                with m.Else():
                     m.d.sync += ranked.valid.eq(1)
                     m.next = "offer"
-                with m.Else():
-                    m.d.sync += number.eq(Array([*range(1, len(engines)), 0])[number])
             with m.State("offer"), m.If(ranked.ready):
-                m.d.sync += ranked.valid.eq(0)
+                m.d.sync += [ranked.valid.eq(0), *release]
                 m.next = "release"
-            with m.State("release"):
-                m.d.comb += [engine.ranked.ready.eq(number == n) for n, engine in enumerate(engines)]
-                m.d.sync += number.eq(Array([*range(1, len(engines)), 0])[number])
-                m.next = "search"
+            with m.State("release"):  # until the engine is seen to have let go
+                with m.If(~valids[number]):
+                    m.d.sync += number.eq(following)
+                    m.next = "search"
         answers = Array(Cat(engine.word, engine.dead) for engine in engines)
         m.d.comb += Cat(self.word, self.dead).eq(register(m, answers[number], "answer"))

@@ -6,7 +6,7 @@ from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from polarharq.hdl.lib.pipeline import wire
+from polarharq.hdl.lib.pipeline import kept, wire
 
 
 class Sorter(wiring.Component):
@@ -27,16 +27,20 @@ class Sorter(wiring.Component):
         new, size = self.i, len(self.entries)
         held = [Signal.like(new, name=f"entry_{place}", reset_less=True) for place in range(size)]
         filled = Signal(size)
-        kept = wire(m, Mux(self.clear, 0, filled), "kept")
+        staying = wire(m, Mux(self.clear, 0, filled), "staying")
         beats = [
-            wire(m, ~new.dead & (~kept[n] | (new.metric < held[n].metric)), "beats") for n in range(size)
+            kept(m, ~new.dead & (~staying[n] | (new.metric < held[n].metric)), "beats")[0]
+            for n in range(size)
         ]
-        # The row with the new entry in it is one place longer.
-        beats, row = [Const(0), *beats, Const(1)], [new, *held, new]
-        longer = [Mux(beats[n], row[n], Mux(beats[n + 1], new, row[n + 1])) for n in range(size + 1)]
         for place, entry in enumerate(held):
-            m.d.sync += entry.eq(Mux(self.pop, longer[place + 1], longer[place]))
+            # A pop moves the entries forward, and the new one moves those that it beats back again.
+            ahead, behind = held[max(place - 1, 0)], held[min(place + 1, size - 1)]
+            beats_ahead = beats[place - 1] if place else Const(0)
+            beats_behind = beats[place + 1] if place + 1 < size else 1
+            enters = kept(m, Mux(self.pop, beats_behind, ~beats_ahead), "enters")
+            with m.If(self.pop ^ beats[place]):
+                m.d.sync += entry.eq(Mux(enters, new, Mux(self.pop, behind, ahead)))
             m.d.comb += [self.entries[place].eq(entry), self.entries[place].dead.eq(~filled[place])]
-        count = Mux(new.dead, kept, Cat(1, kept))
+        count = Mux(new.dead, staying, Cat(1, staying))
         m.d.sync += filled.eq(Mux(self.pop, count >> 1, count))
         return m

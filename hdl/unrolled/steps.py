@@ -98,7 +98,7 @@ def delay(m: Module, value: Value, cycles: int, name: str) -> Value:
             value = register(m, value, f"{name}_less_{cycles - 1 - cycle}")
         return value
     # Block RAM is followed by its own output register, and by another that lets it lie far away.
-    block = cycles > _LUT_RAM + 2 and len(value) >= _BLOCK_RAM_WIDTH
+    block = cycles > 2 * _LUT_RAM + 2 and len(value) >= _BLOCK_RAM_WIDTH
     words = cycles - 2 if block else min(cycles, _LUT_RAM)
     ring = Ram.add(m, f"{name}_ring", len(value), words)
     if block:  # left to itself, synthesis spends hundreds of LUTs to save a block RAM that is this empty
