@@ -17,7 +17,7 @@ test: compiler .venv/ready
 	$(BIN)/pytest -n 2 --dist worksteal
 
 test-long: compiler .venv/ready
-	$(BIN)/pytest -n 2 --dist worksteal --long
+	$(BIN)/pytest -n 2 --dist worksteal --long -m long
 
 lint: .venv/ready build/links/polarharq
 	$(BIN)/ruff check .

@@ -15,7 +15,7 @@ from polarharq.model import CheckError, InputError, load_spec
 
 PAGE, REGION = DOCS / "boards.md", "boards"
 FOLDER = DOCS.parent / "build" / "boards"
-ROWS = [*(("table1", board) for board in BOARDS), ("table1-list", "ulx3s-85f")]
+ROWS = [*(("table1", board) for board in BOARDS), ("table1-link", "ulx3s-85f")]
 COLUMNS = ("spec", "board", "device", "lanes", "processes", "codes", "LUT4", "logic used", "block RAMs")
 COLUMNS += ("clock, MHz", "Fmax, MHz")
 

@@ -17,6 +17,7 @@ class Family:
     name: str
     synth_command: str
     cells: Mapping[str, str]
+    placer_options: tuple[str, ...] = ()
 
 
 ECP5 = Family(
@@ -24,6 +25,8 @@ ECP5 = Family(
     # Left to itself, ABC builds wide functions from many LUT4s to save a level of logic.
     synth_command="synth_ecp5 -nowidelut",
     cells={"TRELLIS_COMB": "LUT4", "TRELLIS_FF": "flip-flops", "DP16KD": "block RAMs"},
+    # At its default of 10, the placer stretches a large core's short control loops across the chip.
+    placer_options=("--placer-heap-timingweight", "50"),
 )
 ICE40 = Family(
     name="ice40",

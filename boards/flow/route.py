@@ -96,7 +96,11 @@ def place_and_route(
         raise InputError(f"the seed must be between 0 and {2**31 - 1}, not {seed}")
     tool, is_ecp5 = f"nextpnr-{device.family.name}", device.family.name == ECP5.name
     arguments = [*device.options, "--package", device.package, "--json", "netlist.json", "--seed", str(seed)]
-    arguments += ["--pack-only"] if area_only else ["--timing-allow-fail", "--report", "report.json"]
+    arguments += (
+        ["--pack-only"]
+        if area_only
+        else [*device.family.placer_options, "--timing-allow-fail", "--report", "report.json"]
+    )
     if pins:
         arguments += ["--lpf" if is_ecp5 else "--pcf", "pins", "--textcfg" if is_ecp5 else "--asc", "routed"]
     netlist, folding, key = netlist_folder / "netlist.json", None, netlist_folder.name

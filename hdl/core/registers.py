@@ -25,7 +25,7 @@ class LoadError(IntEnum):
 class Register:
     """`count` 32-bit words from `address`. `fields` gives widths, from bit 0 up; none means one number.
 
-    _MINOR_WITH_LIST = 2  # or `skip_hopeless`. Release 0.2's list receivers have 1, and other images.
+    Only a receiver with a list has those that are `listed`, and only one that skips those for `skipping`.
     """
 
     address: int
