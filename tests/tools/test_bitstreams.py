@@ -41,7 +41,7 @@ def luts(page):
 def test_every_row_is_written_and_the_prose_stays(flow):
     bitstreams.main([])
     text = flow.page.read_text()
-    assert flow.built == bitstreams.ROWS and ("table1-list", "ulx3s-85f") in flow.built
+    assert flow.built == bitstreams.ROWS and ("table1-link", "ulx3s-85f") in flow.built
     assert "| `table1` | `ulx3s-25f` | part | 16 | 16 | 4 | 1,000 | 10% | 7 of 30 | 75 | 100.0 |\n" in text
     assert "| `table1` | `icebreaker` | part | 4 | 1 | 1 | 1,000 | 25% | 7 of 30 | 12 | 100.0 |\n" in text
     assert text.replace(read_region(flow.page, "boards") + "\n", "") == EMPTY
@@ -50,8 +50,8 @@ def test_every_row_is_written_and_the_prose_stays(flow):
 @pytest.mark.parametrize(
     ("words", "rebuilt"),
     [
-        (["table1-list"], [("table1-list", "ulx3s-85f")]),
-        (["ulx3s-85f"], [("table1", "ulx3s-85f"), ("table1-list", "ulx3s-85f")]),
+        (["table1-link"], [("table1-link", "ulx3s-85f")]),
+        (["ulx3s-85f"], [("table1", "ulx3s-85f"), ("table1-link", "ulx3s-85f")]),
         (["icebreaker", "table1:ulx3s-85f"], [("table1", "ulx3s-85f"), ("table1", "icebreaker")]),
     ],
 )
