@@ -25,10 +25,10 @@ LEAF = CHILD + exact_log2(WIDEST_LEAF)  # the leaf's LLRs, whichever its size
 
 STATE = ISSUE + RAM  # the path's bits, its lineage and the record of its latest leaf have been read
 FLIPPED = STATE + 1  # the survivor's bits are flipped in that leaf's codeword
-ADOPTED = FLIPPED + 1  # that codeword has joined the path's bits
+ADOPTED = FLIPPED + 1  # that codeword joins the path's bits
 STORE = ADOPTED + 2  # they are stored as a word of inputs
 
-RECALL = STATE + 2  # a word of decided bits is read for a move
+RECALL = STATE + 3  # a word of decided bits is read for a move
 RECALLED = RECALL + RAM + 1  # it has come from its block RAM, and the crossbar picks from it
 GATHER = RECALLED + 1  # they join those gathered so far
 KNOWN = GATHER + 2  # the codeword of the leaf's known bits
@@ -40,7 +40,7 @@ OFFER = PRICED + 1  # the path, with its new metric, enters the sorter
 SORT_LATENCY = 2  # from the last path's offer until the best one leaves the sorter
 FORK_LATENCY = 3  # from a fork's first input to its first output
 
-ANCESTOR = RAM + 2  # cycles to find the slot that holds a word of a path's result
+ANCESTOR = RAM + 3  # cycles to find the slot that holds a word of a path's result
 PATH_RESULT = 1 + ANCESTOR + RAM + 1  # and to read that word, with a register each way to the engines
 
 SPACING = SAVE + 1

@@ -132,11 +132,11 @@ class Skid(wiring.Component):
         with m.If(empty):
             m.d.sync += spare.eq(self.i.payload)
         with m.If(self.o.ready | ~self.o.valid):
-            m.d.sync += [
-                front.eq(Mux(empty, self.i.payload, spare)),
-                self.o.valid.eq(self.i.valid | ~empty),
-                empty.eq(1),
-            ]
-        with m.Elif(self.i.valid):
-            m.d.sync += empty.eq(0)
+            m.d.sync += front.eq(Mux(empty, self.i.payload, spare))
+        # These two do not share that enable, whose LUT lies with the payload, perhaps far from them.
+        ready = kept(m, self.o.ready, "ready")
+        m.d.sync += [
+            self.o.valid.eq(kept(m, self.i.valid | ~empty | self.o.valid & ~ready, "full")),
+            empty.eq(kept(m, ready | ~self.o.valid | empty & ~self.i.valid, "emptied")),
+        ]
         return m

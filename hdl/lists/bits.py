@@ -35,7 +35,7 @@ from polarharq.hdl.compiler.list_stages import (
 from polarharq.hdl.compiler.stages import RAM
 from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.crossbar import pick
-from polarharq.hdl.lib.pipeline import Line, Ram, any_of, kept, one_hot, register
+from polarharq.hdl.lib.pipeline import Line, Ram, any_of, one_hot, register, wire
 from polarharq.hdl.lib.transform import butterflies
 from polarharq.hdl.lists.costs import RECORD
 from polarharq.hdl.lists.lineage import holders_layout
@@ -78,8 +78,8 @@ class Bits(wiring.Component):
         results = Ram.add(m, "results", config.leaf, self._depth)
         m.d.comb += self.word.eq(results.fetch(m, self.address, "result"))
 
-        adopted = self._placed(m, self._survivor(m), passes[FLIPPED - 2].previous)
-        latest = register(m, state[FLIPPED].latest ^ adopted, "latest")
+        adopted = self._placed(m, self._survivor(m), passes[ADOPTED - 2].previous)
+        latest = wire(m, state[ADOPTED].latest ^ adopted, "latest")
         self._partial_sums(m, latest, state[FLIPPED].sibling)
         self._store(m, results, latest)
 
@@ -98,7 +98,7 @@ class Bits(wiring.Component):
         return m
 
     def _survivor(self, m: Module) -> Value:
-        """Return in stage FLIPPED the codeword that the pass's path took at the leaf before, repeated."""
+        """Return in stage ADOPTED the codeword that the pass's path took at the leaf before, repeated."""
         records = Ram.add(m, "records", RECORD.size, 1 << state_layout(self._config).size)
         records.write(m, self.passes[PRICED].home, self.record, self.passes[PRICED].active)
         record, now = RECORD(records.fetch(m, self.passes[ISSUE].source, "record")), self.passes[STATE]
@@ -110,16 +110,19 @@ class Bits(wiring.Component):
             register(m, v, "kind") for v in (repeats, parity, coming.previous.sorts & coming.previous.leaf)
         )
 
-        first = kept(m, flipped[0] ^ record.odd & (parity | repeats), "first")
-        ones = [kept(m, one_hot(at, LIST_LEAF), "weakest") for at in record.weakest]
-        flips = any_of(Mux(bit, one, 0) for bit, one in zip(Cat(first, flipped[1:]), ones, strict=True))
-        word = Mux(repeats, first.replicate(LIST_LEAF), record.signs ^ flips)
-        word = register(m, Mux(forked, word, 0), "survivor")
+        first = flipped[0] ^ record.odd & (parity | repeats)
+        places = (
+            one_hot(at, LIST_LEAF, bit) for at, bit in zip(record.weakest, [first, *flipped[1:]], strict=True)
+        )
+        flips = register(m, Mux(forked & ~repeats, any_of(places), 0), "flips")
+        signs = register(m, Mux(forked, Mux(repeats, first.replicate(LIST_LEAF), record.signs), 0), "signs")
+
+        word = signs ^ flips
         for digit in range(exact_log2(LIST_LEAF)):
             own = register(m, now.previous.height > digit, "own")
             low, high = word[: 1 << digit], word[1 << digit : 2 << digit]
             word = Cat(low, Mux(own, high, low), word[2 << digit :])
-        return word
+        return register(m, word, "survivor")
 
     def _placed(self, m: Module, codeword: Value, leaf: Any) -> Value:
         """Return what a leaf adds to its word's codeword. `leaf` is from two stages before `codeword`.

@@ -14,7 +14,7 @@ from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import struct
 from polarharq.hdl.compiler.list_schedule import MOST_FORKS
 from polarharq.hdl.compiler.list_stages import FORK_LATENCY, SORT_LATENCY, TURN, WAKE
-from polarharq.hdl.lib.pipeline import Line, Ram, copy_fields, kept, one_hot, register
+from polarharq.hdl.lib.pipeline import Line, Ram, copy_fields, one_hot, register, wire
 from polarharq.hdl.lists.costs import flip_costs_layout, paid
 from polarharq.hdl.lists.passes import candidate_layout, groups, slot_layout, survivor_signature
 from polarharq.hdl.lists.sorter import Sorter
@@ -66,12 +66,17 @@ class Fork(wiring.Component):
         ring, head = Ram.add(m, "ring", shape, max(16, 2 * self._size)), Signal(shape, reset_less=True)
         written, read = (Signal(range(ring.memory.depth), name=name) for name in ("written", "read"))
         ring.write(m, written, self.i, 1)
-        best = waiting.entries[0]
-        may_win = kept(m, ~first[_MERGE] & ~best.dead, "may_win")
-        m.d.comb += waiting.pop.eq(kept(m, may_win & (head.dead | (best.metric < head.metric)), "wins"))
-        m.d.sync += written.eq(written + 1)
-        with m.If(first[_ADD] | ~waiting.pop):
-            m.d.sync += [head.eq(ring.peek(m, read)), read.eq(read + 1)]
+        advances = first[_ADD] | ~waiting.pop
+        following = shape(wire(m, Mux(advances, ring.peek(m, read), head), "following"))
+        m.d.sync += [written.eq(written + 1), read.eq(read + advances), head.eq(following)]
+
+        # Whether the best flipped one is the next to leave is settled a cycle ahead, for the clock's sake.
+        def wins(other: Any) -> Value:
+            return ~other.dead & (following.dead | (other.metric < following.metric))
+
+        best, second = [*waiting.entries, flipped][:2]
+        staying = shape(wire(m, Mux(waiting.pop, second, best), "staying"))
+        m.d.sync += waiting.pop.eq(~first[_ADD] & (wins(staying) & ~first[_MERGE] | wins(flipped)))
         with m.If(first[_LOOKUP]):
             m.d.sync += read.eq(written)
         m.d.comb += self.o.eq(register(m, Mux(waiting.pop, best, head), "survivor"))

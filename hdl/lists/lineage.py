@@ -89,8 +89,8 @@ class Lineage(wiring.Component):
         rows = Ram.add(m, "words", shape.size, 1 << state_layout(config).size)
         row = rows.fetch(m, self.passes[ISSUE].source, "row")
         if config.limits.known:
-            assert STATE + 2 == RECALL
-            path = choose(m, row, now.instruction.move.address, bits)
+            assert STATE + 3 == RECALL  # Its block RAMs lie far apart, so the row first comes together.
+            path = choose(m, register(m, row, "near"), self.passes[STATE + 1].instruction.move.address, bits)
             m.d.comb += self.recalled.eq(register(m, path, "recalled"))
 
         updated, stored = Signal(shape, reset_less=True), now.previous.place[exact_log2(config.leaf) :]
@@ -106,6 +106,6 @@ class Lineage(wiring.Component):
         config, asked = self._config, self.request
         endings = Ram.add(m, "endings", len(row), config.segments << slot_layout(config).size)
         endings.write(m, Cat(now.home.slot, segment_of(config, now.instruction)), row, now.active)
-        found = endings.fetch(m, Cat(asked.slot, asked.segment), "ending")
-        path = choose(m, found, Line(m, asked.address, "asked")[RAM], len(self.ancestor))
+        found = register(m, endings.fetch(m, Cat(asked.slot, asked.segment), "ending"), "near")
+        path = choose(m, found, Line(m, asked.address, "asked")[RAM + 1], len(self.ancestor))
         m.d.comb += self.ancestor.eq(register(m, path, "ancestor"))

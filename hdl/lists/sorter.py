@@ -37,7 +37,7 @@ class Sorter(wiring.Component):
             ahead, behind = held[max(place - 1, 0)], held[min(place + 1, size - 1)]
             beats_ahead = beats[place - 1] if place else Const(0)
             beats_behind = beats[place + 1] if place + 1 < size else 1
-            enters = kept(m, Mux(self.pop, beats_behind, ~beats_ahead), "enters")
+            enters = Mux(self.pop, beats_behind, ~beats_ahead)
             with m.If(self.pop ^ beats[place]):
                 m.d.sync += entry.eq(Mux(enters, new, Mux(self.pop, behind, ahead)))
             m.d.comb += [self.entries[place].eq(entry), self.entries[place].dead.eq(~filled[place])]
