@@ -94,7 +94,7 @@ class Spec:
     @property
     def tops(self) -> tuple[Top, ...]:
         """The cores that this spec has."""
-        return (Top.DECODER,) if self.core.unrolled else tuple(Top)
+        return (Top.DECODER,) if self.core.unrolled else (Top.TX, Top.RX, Top.DECODER)
 
     def standing_for(self, top: str) -> Top:
         """Return the core `top`; an unrolled spec has its bare decoder in the receiver's place."""

@@ -101,7 +101,7 @@ def cosim(
 
 def default_tops(spec: Spec) -> list[str]:
     """Return the receiver and the transmitter, or the bare decoder of a spec that has nothing else."""
-    return [top.value for top in spec.tops if top.has_harq or spec.core.unrolled]
+    return [Top.DECODER.value] if spec.core.unrolled else list(_BOTH_ENDS)
 
 
 def _runs(
