@@ -50,9 +50,9 @@ def job_layout(config: Config) -> data.StructLayout:
     )
 
 
-def segment_of(config: Config, row: Any) -> Value:
-    """Return the segment of an instruction or a step: no bits in a core that knows only one."""
-    return row.segment if config.limits.segments else Const(0, 0)
+def segment_of(row: Any) -> Value:
+    """Return the segment of an instruction or a step: no bits in a table that knows none."""
+    return row.segment if "segment" in row.shape().members else Const(0, 0)
 
 
 def pack(layout: Any, value: Any) -> int:

@@ -55,7 +55,7 @@ class Gatherer(wiring.Component):
         result, row, reading = self.result, sequencer.step.row, sequencer.step.context
         m.d.comb += [sequencer.advance.eq(self.advance), result.enable.eq(self.advance)]
         m.d.comb += [result.ticket.eq(reading.ticket), result.address.eq(row.address)]
-        m.d.comb += [self.asked.eq(reading), self.segment.eq(segment_of(self._config, row))]
+        m.d.comb += [self.asked.eq(reading), self.segment.eq(segment_of(row))]
         m.submodules.steps = EnableInserter(self.advance)(self._steps())
         return m
 
@@ -90,7 +90,7 @@ class Gatherer(wiring.Component):
             known = whole + VERDICT_LATENCY - 1
             wrong = Line(m, crc.remainder.any(), "wrong", whole + 1)[known] | dead[known]
             with m.If(Line(m, crc.closed.any(), "closed", whole + 1, control=True)[known]):
-                m.d.sync += self.failed.bit_select(segment_of(config, step[known].row), 1).eq(wrong)
+                m.d.sync += self.failed.bit_select(segment_of(step[known].row), 1).eq(wrong)
                 m.d.sync += self.checked.eq(~step[known].row.doubted if config.has_list else 1)
             with m.If(ends):
                 m.d.sync += [self.failed.eq(0), self.checked.eq(0)]

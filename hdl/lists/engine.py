@@ -125,6 +125,6 @@ class ListEngine(wiring.Component):
         ]
 
         deaths = Ram.add(m, "deaths", 1, slots * config.segments)
-        deaths.write(m, Cat(now.home.slot, segment_of(config, now.instruction)), path.dead, now.active)
+        deaths.write(m, Cat(now.home.slot, segment_of(now.instruction)), path.dead, now.active)
         asked = Line(m, self.request, "asked_late")[ANCESTOR + RAM - 1]
         m.d.comb += self.dead.eq(register(m, deaths.peek(m, Cat(asked.slot, asked.segment)), "is_dead"))

@@ -105,7 +105,7 @@ class Lineage(wiring.Component):
     def _endings(self, m: Module, row: Value, now: Any) -> None:
         config, asked = self._config, self.request
         endings = Ram.add(m, "endings", len(row), config.segments << slot_layout(config).size)
-        endings.write(m, Cat(now.home.slot, segment_of(config, now.instruction)), row, now.active)
+        endings.write(m, Cat(now.home.slot, segment_of(now.instruction)), row, now.active)
         found = register(m, endings.fetch(m, Cat(asked.slot, asked.segment), "ending"), "near")
         path = choose(m, found, Line(m, asked.address, "asked")[RAM + 1], len(self.ancestor))
         m.d.comb += self.ancestor.eq(register(m, path, "ancestor"))
