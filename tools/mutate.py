@@ -128,6 +128,8 @@ class Checks:
         yield "random traffic", self._script(1, lambda scenarios: scenarios.fuzz(400))
         yield "the counters' test", self._script(2, Scenarios.wrap, "+preset=1")
         yield "cycle counts", lambda number: self._timing(0) != self._cycles(number)
+        if self._spec.core.skip_hopeless:
+            yield "close calls", self._script(8, self._borderlines)
         yield "random codes", self._script(3, self._codes)
         if self._spec.core.list > 1:
             yield "close calls", self._script(7, self._weak_llrs)
@@ -148,6 +150,12 @@ class Checks:
         if any(row >> a & row >> b & 1 for row in rows for a, b in pairs):
             raise CheckError("the compiler sets a bit of `since` that the proofs take to be 0")
         return pairs
+
+    def _borderlines(self, scenarios: Scenarios) -> None:
+        for loadable in self._library:
+            scenarios.install(1, loadable)
+            for _ in range(10):
+                scenarios.borderline()
 
     def _weak_llrs(self, scenarios: Scenarios) -> None:
         for loadable in leaf_library(self._spec, self._core.top):
