@@ -12,10 +12,9 @@ import loads
 import numpy as np
 from pages import DOCS, read_region, table, write_region
 
-from polarharq.boards import Report, synthesize
+from polarharq.boards import synthesize
 from polarharq.model import CheckError, InputError, Spec, load_spec
 from polarharq.sim import decode_fast
-from polarharq.sim.loop import closed_loop
 
 PAGE = DOCS / "performance.md"
 SLOW, FAST = "LFE5U-85F-6", "LFE5U-85F-8"
@@ -31,8 +30,6 @@ COLUMNS = (
     "latency, cycles",
     "coded Mb/s",
 )
-SWEEP = ({"lanes": 16, "engines": 3}, {"lanes": 32, "engines": 1}, {"lanes": 32, "engines": 2})
-HARDEST = (-2.8, 0)  # Es/N0 at which the most blocks take the list
 NOISE_FRAMES = 10_000_000
 
 progress = partial(print, file=sys.stderr, flush=True)
@@ -73,12 +70,8 @@ def built_in(name: str, top: str = "rx", device: str = SLOW) -> Design:
 
 DESIGNS = [
     built_in("table1-link"),
-    Design("the same with a list of 32", loads.link(list=32)),
-    built_in("table1-list"),
     built_in("table1"),
     built_in("table1", "tx"),
-    built_in("nr1024-list"),
-    built_in("nr1024-quad", "rx", FAST),
     built_in("unrolled256", "decoder", FAST),
 ]
 
@@ -91,23 +84,6 @@ def loop_table() -> str:
     """The table of the closed loop, and its plot beside it."""
     loads.loop(8).plot(DOCS / "img" / "loop.png")
     return loads.loop_table()
-
-
-def sweep_table() -> str:
-    def cells(core: dict[str, int], area: Report, rate: float) -> list[object]:
-        ratios = f"{1e5 * rate / area.lut4:.1f}", f"{100 * rate / area.bram:.2f}"
-        return [*core.values(), f"{area.lut4:,}", area.bram, f"{rate:.2f}", *ratios]
-
-    rows = []
-    for core in SWEEP:
-        spec = loads.link(**core)
-        rate = min(point.coded_bits_per_cycle for point in closed_loop(spec, HARDEST).points)
-        rows.append(cells(core, synthesize(spec, SLOW, area_only=True, progress=progress), rate))
-    return table(
-        ["lanes", "engines", "LUT4", "RAM", "coded bits a cycle", "per 100,000 LUT4", "per 100 RAMs"],
-        rows,
-        [],
-    )
 
 
 def alarm_table() -> str:
@@ -125,7 +101,6 @@ def alarm_table() -> str:
 TABLES = loads.TABLES | {
     "loop": loop_table,
     "routes": route_table,
-    "sweep": sweep_table,
     "alarms": alarm_table,
 }
 

@@ -116,14 +116,14 @@ class Loader(wiring.Component):
             skid.i.valid.eq(sequencer.valid),
             skid.i.payload.row.eq(row),
             skid.i.payload.last.eq(sequencer.step.last),
-            skid.i.payload.mine.eq(row.fetch & this & ~again),
+            skid.i.payload.mine.eq(sequencer.valid & row.fetch & this & ~again),
             skid.i.payload.stored.eq(block.held.bit_select(row.round, 1) | this & again),
         ]
 
         # After an early tlast, the walk runs on without the port.
         now, short, long = skid.o.payload, Signal(), Signal()
         m.d.comb += [
-            beat.ready.eq(skid.o.valid & now.mine & ~short),
+            beat.ready.eq(now.mine & ~short),
             skid.o.ready.eq(~now.mine | short | beat.valid),
             block.fault.eq(Mux(short, Fault.SHORT, Mux(long, Fault.LONG, Fault.NONE))),
         ]

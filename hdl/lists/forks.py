@@ -26,7 +26,7 @@ _LOOKUP, _ADD, _MERGE = range(FORK_LATENCY)
 def offer_layout(config: Config) -> data.StructLayout:
     """A path with its leaf's likeliest codeword, what its bit flips would cost, and the number of forks."""
     return struct(
-        candidate=candidate_layout(config),
+        candidate=candidate_layout(config, 0),
         flip_costs=flip_costs_layout(config),
         forks=range(MOST_FORKS + 1),
         group=range(groups(config)),
@@ -38,14 +38,14 @@ def offer_layout(config: Config) -> data.StructLayout:
 class Fork(wiring.Component):
     """Takes a list of up to `size` candidates on `i`, one a cycle in order, the best with `first`.
 
-    If `enabled`, each brings another that has bit `number` of its `flips` set, and a metric higher by `cost`.
-    The best of them all leave on `o`, in order, `FORK_LATENCY` cycles later. An unflipped one wins a tie.
+    If `enabled`, each brings a flipped one, whose metric is higher by `cost`. The best of them all leave on
+    `o` in order, `FORK_LATENCY` cycles later, each with one more bit of `flips`. An unflipped one wins a tie.
     """
 
-    def __init__(self, candidate: data.StructLayout, size: int, number: int) -> None:
-        self._size, self._number = size, number
+    def __init__(self, candidate: data.StructLayout, size: int) -> None:
+        self._size, longer = size, struct(**candidate.members | {"flips": candidate["flips"].width + 1})
         inputs = {"i": candidate, "first": 1, "enabled": 1, "cost": candidate["metric"].shape}
-        super().__init__({name: In(shape) for name, shape in inputs.items()} | {"o": Out(candidate)})
+        super().__init__({name: In(shape) for name, shape in inputs.items()} | {"o": Out(longer)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -57,30 +57,39 @@ class Fork(wiring.Component):
         m.d.sync += [
             flipped.eq(original),
             flipped.metric.eq(paid(original.metric, cost)),
-            flipped.flips[self._number].eq(1),
             flipped.dead.eq(original.dead | ~register(m, self.enabled, "enabled")),
         ]
         m.d.comb += [waiting.i.eq(flipped), waiting.clear.eq(first[_MERGE])]
 
-        # The unflipped ones wait in a ring, with the best of them in `head`.
-        ring, head = Ram.add(m, "ring", shape, max(16, 2 * self._size)), Signal(shape, reset_less=True)
-        written, read = (Signal(range(ring.memory.depth), name=name) for name in ("written", "read"))
-        ring.write(m, written, self.i, 1)
-        advances = first[_ADD] | ~waiting.pop
-        following = shape(wire(m, Mux(advances, ring.peek(m, read), head), "following"))
-        m.d.sync += [written.eq(written + 1), read.eq(read + advances), head.eq(following)]
+        # Which of the two kinds leaves next is settled a cycle ahead, for the clock's sake.
+        head, advances = Signal(shape, reset_less=True), first[_ADD] | ~waiting.pop
+        following = shape(wire(m, Mux(advances, self._unflipped(m, advances), head), "following"))
+        best, second = [*waiting.entries, flipped][:2]
+        staying = shape(wire(m, Mux(waiting.pop, second, best), "staying"))
 
-        # Whether the best flipped one is the next to leave is settled a cycle ahead, for the clock's sake.
         def wins(other: Any) -> Value:
             return ~other.dead & (following.dead | (other.metric < following.metric))
 
-        best, second = [*waiting.entries, flipped][:2]
-        staying = shape(wire(m, Mux(waiting.pop, second, best), "staying"))
+        m.d.sync += head.eq(following)
         m.d.sync += waiting.pop.eq(~first[_ADD] & (wins(staying) & ~first[_MERGE] | wins(flipped)))
-        with m.If(first[_LOOKUP]):
-            m.d.sync += read.eq(written)
-        m.d.comb += self.o.eq(register(m, Mux(waiting.pop, best, head), "survivor"))
+        m.d.comb += self.o.eq(register(m, Cat(Mux(waiting.pop, best, head), waiting.pop), "survivor"))
         return m
+
+    def _unflipped(self, m: Module, advances: Value) -> Any:
+        """Return the candidates from `i` in turn. They stream past until one waits, then use a ring."""
+        ring = Ram.add(m, "ring", self.i.shape(), max(16, self._size))
+        written, read = (Signal(range(ring.memory.depth), name=name) for name in ("written", "read"))
+        coming, behind = Signal.like(self.i, reset_less=True), Signal()
+        ring.write(m, written, self.i, 1)
+        m.d.sync += written.eq(written + 1)
+        oldest = ring.peek(m, read)
+        with m.If(self.first | advances & ~behind):
+            m.d.sync += [coming.eq(self.i), read.eq(written + 1), behind.eq(0)]
+        with m.Elif(advances):
+            m.d.sync += [coming.eq(oldest), read.eq(read + 1)]
+        with m.Else():
+            m.d.sync += behind.eq(1)
+        return coming
 
 
 class Forks(wiring.Component):
@@ -112,7 +121,7 @@ class Forks(wiring.Component):
             costs.write(m, Cat(offer.candidate.origin, leaf), cost, self.offered)
             stage = number * FORK_LATENCY
             cost = costs.peek(m, Cat(candidate.origin, tag[stage].leaf))
-            m.submodules[f"fork_{number}"] = fork = Fork(candidate.shape(), config.paths, number)
+            m.submodules[f"fork_{number}"] = fork = Fork(candidate.shape(), config.paths)
             m.d.comb += [fork.i.eq(candidate), fork.cost.eq(cost[candidate.flips.xor()] if number else cost)]
             m.d.comb += [fork.first.eq(first[stage]), fork.enabled.eq(tag[stage].forks > number)]
             candidate = fork.o

@@ -37,12 +37,12 @@ def state_layout(config: Config) -> data.StructLayout:
     return struct(slot=slot_layout(config), bank=1)
 
 
-def candidate_layout(config: Config) -> data.StructLayout:
-    """A path within a leaf: the path that is its `origin`, and the forks at which it took the bit flip.
+def candidate_layout(config: Config, forks: int = MOST_FORKS) -> data.StructLayout:
+    """A path within a leaf: the path that is its `origin`, and at which `forks` it took the bit flip.
 
     While there are fewer candidates than the list holds, the others are `dead`.
     """
-    return struct(metric=config.llr.metric_bits, dead=1, origin=range(config.paths), flips=MOST_FORKS)
+    return struct(metric=config.llr.metric_bits, dead=1, origin=range(config.paths), flips=forks)
 
 
 def previous_layout(config: Config) -> data.StructLayout:

@@ -9,7 +9,7 @@ from amaranth.sim import Simulator
 from polarharq.hdl.compiler.list_stages import FORK_LATENCY
 from polarharq.hdl.lists.forks import Fork
 
-CANDIDATE = StructLayout({"metric": 4, "dead": 1, "origin": 5, "flips": 1})
+CANDIDATE = StructLayout({"metric": 4, "dead": 1, "origin": 5, "flips": 0})
 
 
 def random_list(rng, size):
@@ -35,7 +35,7 @@ def survivors(candidates, costs, enabled):
 
 @pytest.mark.parametrize("size", [2, 8, pytest.param(32, marks=pytest.mark.long)])
 def test_lists_of_any_length_follow_each_other_without_a_gap(size):
-    rng, fork = random.Random(size), Fork(CANDIDATE, size, 0)
+    rng, fork = random.Random(size), Fork(CANDIDATE, size)
     lists = [random_list(rng, rng.choice([size, rng.randint(2, size)])) for _ in range(150)]
     seen = []
 
