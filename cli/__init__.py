@@ -112,6 +112,7 @@ def _run(args: argparse.Namespace) -> int:
 
     # What the model assumed about a file is told at the end, so that bad input gives one line only.
     logger = logging.getLogger("polarharq")
+    level = logger.level
     logger.setLevel(logging.INFO)
     logger.addHandler(remarks := _Remarks())
     try:
@@ -139,6 +140,7 @@ def _run(args: argparse.Namespace) -> int:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2)
     finally:
         logger.removeHandler(remarks)
+        logger.setLevel(level)
     for note in dict.fromkeys(remarks.notes):
         print(f"note: {note}", file=sys.stderr)
     return status

@@ -43,7 +43,7 @@ def test_threads_do_not_disturb_each_other():
     [
         (("table1", np.ones((1, 256))), "load_spec"),
         ((SPEC, np.ones((1, 255))), "fits no round"),
-        ((SPEC, np.ones(256)), "must be .frames, symbols."),
+        ((SPEC, np.ones(256)), "must be .frames, LLRs."),
         ((SPEC, np.full((1, 256), np.nan)), "NaN"),
         ((SPEC, np.ones((1, 256)), "rtl"), "unknown decoder"),
         ((SPEC, np.ones((1, 256)), "fixed", (5, 6, 1)), "an LlrFormat"),
