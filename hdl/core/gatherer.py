@@ -91,7 +91,8 @@ class Gatherer(wiring.Component):
             wrong = Line(m, crc.remainder.any(), "wrong", whole + 1)[known] | dead[known]
             with m.If(Line(m, crc.closed.any(), "closed", whole + 1, control=True)[known]):
                 m.d.sync += self.failed.bit_select(segment_of(step[known].row), 1).eq(wrong)
-                m.d.sync += self.checked.eq(~step[known].row.doubted if config.has_list else 1)
+                row = step[known].row
+                m.d.sync += self.checked.eq(~row.doubted if "doubted" in row.shape().members else 1)
             with m.If(ends):
                 m.d.sync += [self.failed.eq(0), self.checked.eq(0)]
         elif config.spec.code.crc.width and config.checks_crc:
