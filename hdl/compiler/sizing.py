@@ -32,6 +32,7 @@ ROOM = {
 # The largest 5G code has two segments, each a block of 1,024 bits that is sent as 8,192. Its channel
 # interleaver leaves a step for each coded bit, and the receiver takes one more for each beat. A sweep of the
 # family found at most 963 rows of decode, 586 of map, and 867 of rx send, or 1,258 with 4 lanes.
+# Of list, a sample of 40 of the largest codes needed at most 324.
 _NR_BLOCK, _NR_SYMBOLS = 1024, 2 * 8192 + 1
 _NR_RECEIVER = Limits(load=18944, decode=2048, list=512, send=1024)
 _NR_TRANSMITTER = Limits(map=1024, send=16896)
@@ -85,9 +86,8 @@ def _with_room(config: Config, own: Program) -> Limits:
         systematic=systematic,
     )
     wanted = {name: len(rows) * 5 // 4 for name, rows in own.tables.items() if name != "rounds"}
-    if (
-        config.has_list
-    ):  # Release 0.2 kept both programs in one table. This holds the codes that fitted there.
+    if config.has_list:
+        # Release 0.2 kept both programs in one table. This leaves room for the codes that fitted there.
         wanted |= dict.fromkeys(["decode", "list"], 2 * max(needs.decode, needs.list))
     tables: dict[str, Any] = {name: _rows(config, name, needs, rows, length) for name, rows in wanted.items()}
     return replace(limits, **tables)

@@ -8,9 +8,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.config import Config
-from polarharq.hdl.compiler.layouts import (
-    struct,
-)
+from polarharq.hdl.compiler.layouts import struct
 from polarharq.hdl.compiler.list_schedule import FORKS, MOST_FORKS, Kind
 from polarharq.hdl.compiler.list_stages import COST_LATENCY
 from polarharq.hdl.engine.arithmetic import llr_layout
