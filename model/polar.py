@@ -49,18 +49,16 @@ def new_inputs(blocks: Sequence[Block]) -> list[NDArray[np.bool_]]:
     return np.split(first_occurrences(inputs) & (inputs >= 0), ends[:-1])
 
 
-def flat_inputs(blocks: Sequence[Block], first: int = 0) -> tuple[Indices, Indices]:
-    """Return the blocks' inputs, end to end, and the terms of their parities. Indices count from `first`.
+def flat_inputs(block: Block) -> tuple[Indices, Indices]:
+    """Return a block's inputs, and the terms of its parities.
 
     A parity input becomes `PARITY` − t, where `terms[t]` counts its message indices, which follow it.
     """
-    parts, terms = [], list[int]()
-    for block in blocks:
-        parts.append(np.where(block.inputs >= 0, block.inputs - first, block.inputs))
-        for position, indices in block.parities.items():
-            parts[-1][position] = PARITY - len(terms)
-            terms += [len(indices), *(indices - first)]
-    return np.concatenate(parts), np.array(terms, np.int64)
+    inputs, terms = block.inputs.copy(), list[int]()
+    for position, indices in block.parities.items():
+        inputs[position] = PARITY - len(terms)
+        terms += [len(indices), *indices]
+    return inputs, np.array(terms, np.int64)
 
 
 def first_occurrences(values: Indices) -> NDArray[np.bool_]:

@@ -79,7 +79,7 @@ class Tables:
         return [*symbols, len(blocks) // code.segment_count, self._named("struct block", "blocks", rows)]
 
     def _block(self, block: Block, new: NDArray[np.bool_]) -> list[object]:
-        inputs, terms = flat_inputs([block])
+        inputs, terms = flat_inputs(block)
         entries = {"inputs": inputs, "terms": terms, "positions": np.append(block.positions, block.zeros)}
         self.largest_entry = max(self.largest_entry, *(abs(own).max(initial=0) for own in entries.values()))
         trees = sc_tree(inputs, new), list_tree(inputs, new) if self._with_list else []

@@ -23,7 +23,7 @@ Decoder: TypeAlias = Callable[[NDArray[f32], int], tuple[Bits, NDArray[np.bool_]
 
 def _tables(blocks: Sequence[Block]) -> list[Tables]:
     return [
-        Tables(*flat_inputs([block]), np.append(0, new.cumsum()), block.symbols, block.positions, block.zeros)
+        Tables(*flat_inputs(block), np.append(0, new.cumsum()), block.symbols, block.positions, block.zeros)
         for block, new in zip(blocks, new_inputs(blocks), strict=True)
     ]
 
