@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
     from polarharq.sim import compare
     from polarharq.sim.report.rowfile import keep_earlier
 
-    spec = load_spec(args.spec)
+    spec = load_spec(args.spec).with_one_code()
     check_outputs(args, args.spec)
     comparison = compare(spec, **options_for(compare, args), max_loss_db=args.max_loss, progress=True)
     if args.output:

@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--any-rnti and --sizes search in the model: drop --port, --fast or --decoder rtl")
     refuse_overwriting(args.output, args.input, args.spec, args.built_for)
     refuse_overwriting(args.acks, args.input, args.spec, args.built_for, args.output)
-    spec = load_spec(args.spec)
+    spec = load_spec(args.spec).with_one_code()
     code, paths = spec.code, spec.core.list
     args.decoder = "board" if on_board else args.decoder or ("exact" if paths == 1 else f"list:{paths}")
     frames = llr_file(args, args.input, code)

@@ -26,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
     from polarharq.model.spec import spec_to_json
 
     refuse_overwriting(args.output, args.spec)
-    spec = load_spec(args.spec)
+    spec = load_spec(args.spec).with_one_code()
     if args.output:
         save_code(spec, args.output)
     if args.json:

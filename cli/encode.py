@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
     from polarharq.model.files.llrs import bit_reversed_order
 
     refuse_overwriting(args.output, args.input, args.spec, args.built_for)
-    spec = load_spec(args.spec)
+    spec = load_spec(args.spec).with_one_code()
     code = spec.code
     payloads = read_payloads(args.input, code, **{name: getattr(args, name) for name in LAYOUT})
     modem = modem_of(args, code)

@@ -7,15 +7,12 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.config import Config
-from polarharq.hdl.compiler.layouts import (
-    beat_in,
-    beat_out,
-    job_layout,
-)
+from polarharq.hdl.compiler.layouts import beat_in, beat_out, job_layout
 from polarharq.hdl.compiler.sizing import configure
 from polarharq.hdl.core.admission import Admission
 from polarharq.hdl.core.control import Control, initial_tuning, tuning_layout
 from polarharq.hdl.core.encoder import Encoder
+from polarharq.hdl.core.gatherer import Gatherer
 from polarharq.hdl.core.loader import Loader
 from polarharq.hdl.core.meters import Information, Quality
 from polarharq.hdl.core.packets import Packets
@@ -25,6 +22,10 @@ from polarharq.hdl.core.tickets import Tickets
 from polarharq.hdl.engine.engine import Engines
 from polarharq.hdl.lib.pipeline import Line, Ram, register
 from polarharq.hdl.lib.ports import AXI_LITE
+from polarharq.hdl.nr.admission import NrAdmission
+from polarharq.hdl.nr.coder import Coder
+from polarharq.hdl.nr.gatherer import BitGatherer
+from polarharq.hdl.nr.recovery import Recovery
 from polarharq.hdl.tables import Tables
 from polarharq.model.code import Code
 from polarharq.model.settings import Top
@@ -37,7 +38,7 @@ class _Core(wiring.Component):
 
     def __new__(cls, spec: Spec | Code) -> Self:
         # A spec is refused before the component exists, or Amaranth would add a warning that it is unused.
-        config = configure(as_spec(spec), cls._TOP)
+        config = configure(as_spec(spec, any_code=True), cls._TOP)
         core = super().__new__(cls, src_loc_at=1)
         core._config = config
         return core
@@ -51,12 +52,13 @@ class _Core(wiring.Component):
         m = Module()
         config = self._config
         tables, jobs = Tables(config), Ram(job_layout(config), config.tickets)
-        m.submodules.admission = admission = Admission(tables, jobs)
+        m.submodules.admission = admission = (NrAdmission if config.builds_codes else Admission)(tables, jobs)
         m.submodules.tickets = tickets = Tickets(config)
         front, middle, back = self._parts(m, tables, jobs)
         wiring.connect(m, wiring.flipped(self.i), admission.i)
         wiring.connect(m, admission.block, front.block)
-        wiring.connect(m, back.result, middle.result)
+        if back is not middle:
+            wiring.connect(m, back.result, middle.result)
         wiring.connect(m, back.o, wiring.flipped(self.o))
         m.d.comb += [
             tickets.waiting.eq(admission.waiting),
@@ -65,8 +67,9 @@ class _Core(wiring.Component):
             tickets.leaves.eq(self.o.valid & self.o.ready & self.o.payload.last),
             admission.ticket.eq(tickets.next),
             admission.free.eq(tickets.free),
-            back.finished.eq(middle.finished),
         ]
+        if back is not middle:
+            m.d.comb += back.finished.eq(middle.finished)
         # The front's last write lands while the middle's own first stages run.
         for name in admission.posted.signature.members:
             posted = Line(m, getattr(admission.posted, name), f"posted_{name}", control=name == "valid")
@@ -82,13 +85,14 @@ class _Core(wiring.Component):
 
     def _parts(self, m: Module, tables: Tables, jobs: Ram) -> tuple[Any, Any, Any]:
         """Place and return the front, the middle and the back."""
-        m.submodules.loader = loader = Loader(tables)
+        front, gatherer = (Recovery, BitGatherer) if self._config.builds_codes else (Loader, Gatherer)
+        m.submodules.loader = loader = front(tables)
         m.submodules.engines = engines = Engines(tables)
         wiring.connect(m, loader.frame, engines.frame)
         if not self._config.has_list:
-            m.submodules.sender = sender = Sender(tables, jobs, engines.latency)
+            m.submodules.sender = sender = Sender(tables, jobs, engines.latency, gatherer)
             return loader, engines, sender
-        m.submodules.selector = selector = Selector(tables, jobs, engines.latency)
+        m.submodules.selector = selector = Selector(tables, jobs, engines.latency, gatherer)
         wiring.connect(m, loader.frame, selector.frame)
         wiring.connect(m, wiring.flipped(engines.loaded), selector.loaded)
         return loader, engines, selector
@@ -112,6 +116,9 @@ class _Core(wiring.Component):
         return control.tuning
 
     def _meters(self, m: Module, front: Any, back: Any, tickets: Tickets, tuning: Any) -> None:
+        if "id" in beat_out(self._config).members:
+            implied = back.gatherer.implied_rnti(m, tickets.leaving)
+            m.d.comb += self.o.payload.id.eq(Mux(back.o.valid & back.o.payload.last, implied, 0))
         if self._config.has_quality:
             m.submodules.quality = quality = Quality(self._config)
             wiring.connect(m, front.fresh, quality.meter)
@@ -149,10 +156,13 @@ class Transmitter(_Core):
     _TOP = Top.TX
 
     def _parts(self, m: Module, tables: Tables, jobs: Ram) -> tuple[Any, Any, Any]:
+        if self._config.builds_codes:
+            m.submodules.coder = coder = Coder(self._config)
+            return coder, coder, coder
         m.submodules.packets = packets = Packets(self._config)
         m.submodules.encoder = encoder = Encoder(tables, jobs)
         wiring.connect(m, encoder.message, packets.message)
-        m.submodules.sender = sender = Sender(tables, jobs, encoder.latency)
+        m.submodules.sender = sender = Sender(tables, jobs, encoder.latency, Gatherer)
         return packets, encoder, sender
 
 

@@ -243,4 +243,6 @@ def code_of(given: Code | HasCode) -> Code:
     """Return a code as it is, or that of a spec."""
     if not isinstance(code := getattr(given, "code", given), Code):
         raise refusal("the code", given, "a Spec, as load_spec returns, or a Code")
+    if getattr(given, "channels", ()):
+        raise InputError("the spec leaves the code to each block: give it a channel, with its a and e")
     return code

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from polarharq.model.code import Code
+from polarharq.model.construction.nr import named_code
+from polarharq.model.construction.rnti import implied_rnti, with_any_rnti
 from polarharq.model.decoder import decode_quantized
 from polarharq.model.encoder import encode
 from polarharq.model.errors import InputError
@@ -33,6 +35,9 @@ class Header:
     """What travels beside a block. `new_data` empties the process first, whichever round it comes with.
 
     `rnti`, unless 0, replaces that of a 5G DCI code for this block. Other codes ignore it.
+
+    The rest counts only where the spec's channel is "downlink" or "any": `channel`, `a` and `e` name the
+    block's code, and with `any_rnti` a DCI passes if the 8 bits of its CRC that no RNTI masks do.
     """
 
     process: int = 0
@@ -40,6 +45,10 @@ class Header:
     round: int = 1
     new_data: bool = False
     rnti: int = 0
+    channel: str = "bch"
+    a: int = 32
+    e: int = 864
+    any_rnti: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +65,7 @@ class Result:
     """The receiver's answer: the payload, ACK or not, or none and a fault.
 
     `quality` is the sum of the magnitudes of the block's LLRs, as clipped, if the spec's core tells it.
+    `rnti` is the one that a DCI's CRC implies, where blocks name their own codes.
     """
 
     header: Header
@@ -63,6 +73,7 @@ class Result:
     ack: bool = False
     fault: Fault = Fault.NONE
     quality: int = 0
+    rnti: int = 0
 
 
 _NO_BITS: Bits = np.zeros(0, np.uint8)
@@ -97,14 +108,14 @@ class _Endpoint:
     """The resident codes and the processes, which both ends keep alike."""
 
     def __init__(self, spec: Spec | Code) -> None:
-        self.spec = as_spec(spec)
+        self.spec = as_spec(spec, any_code=True)
         self.reset()
 
     def reset(self) -> None:
         """Empty every process and withdraw every code but the spec's own, code 0."""
         self.codes: dict[int, Code] = {0: self.spec.code}
         # process: (code, {round: LLRs}), or (code, {0: payload}) in a transmitter
-        self._packets: dict[int, tuple[int, dict[int, NDArray]]] = {}
+        self._packets: dict[int, tuple[object, dict[int, NDArray]]] = {}
 
     def load(self, number: int, code: Spec | Code | None) -> None:
         """Make `code` resident as `number`, or withdraw that number. Packets of its old code are dropped."""
@@ -123,18 +134,31 @@ class _Endpoint:
             return Fault.UNKNOWN_PROCESS
         if header.new_data:
             self._packets.pop(header.process, None)
-        if header.code not in self.codes:
+        if not self._resident(header):
             return Fault.UNKNOWN_CODE
         return Fault.NONE if 1 <= header.round <= self.codes[header.code].rounds else Fault.UNKNOWN_ROUND
 
+    def _resident(self, header: Header) -> Code | None:
+        if not self.spec.channels or header.code:
+            return self.codes.get(header.code)
+        has_channel = header.channel in self.spec.channels
+        return named_code(header.channel, header.a, header.e) if has_channel else None
+
+    def _name(self, header: Header) -> object:
+        """Return what tells a block's code from the others."""
+        return (header.channel, header.a, header.e) if self.spec.channels else header.code
+
     def code_of(self, header: Header) -> Code:
-        """Return the resident code that a block names, with the block's RNTI."""
-        code = self.codes[header.code]
+        """Return the code that a block names, with the block's RNTI."""
+        if not (code := self._resident(header)):
+            raise InputError(f"there is no code {self._name(header)}")
+        if self.spec.channels and header.any_rnti and code.takes_rnti and isinstance(self, Receiver):
+            return with_any_rnti(code)
         return code.with_rnti(header.rnti) if header.rnti and code.takes_rnti else code
 
     def _held(self, header: Header) -> dict[int, NDArray]:
         code, rounds = self._packets.get(header.process, (None, {}))
-        return rounds if code == header.code else {}
+        return rounds if code == self._name(header) else {}
 
 
 class Transmitter(_Endpoint):
@@ -154,7 +178,7 @@ class Transmitter(_Endpoint):
         if header.new_data:
             if fault := _length_fault(len(bits), code.payload_bits, last):
                 return Burst(header, _NO_BITS, fault)
-            self._packets[header.process] = header.code, {0: _whole(bits, code.payload_bits, "bits")}
+            self._packets[header.process] = self._name(header), {0: _whole(bits, code.payload_bits, "bits")}
         elif not self._held(header):
             return Burst(header, _NO_BITS, Fault.NO_PACKET)
         elif fault := _length_fault(max(len(bits), 1), 1, last):
@@ -183,14 +207,16 @@ class Receiver(_Endpoint):
         fault, stored = self.store(header, llrs, last=last)
         if fault:
             return Result(header, _NO_BITS, fault=fault)
+        code, quality = self.code_of(header), self.quality(header, llrs)
         decoded = decode_quantized(
-            self.code_of(header), stored[None], self.spec.llr, paths=self.paths, threshold=self.threshold
+            code, stored[None], self.spec.llr, paths=self.paths, threshold=self.threshold
         )
-        return Result(header, decoded.payload[0], bool(decoded.ack[0]), quality=self.quality(header, llrs))
+        rnti = int(implied_rnti(code, decoded.message[0])) if self.spec.channels and code.takes_rnti else 0
+        return Result(header, decoded.payload[0], bool(decoded.ack[0]), quality=quality, rnti=rnti)
 
     def quality(self, header: Header, llrs: ArrayLike) -> int:
         """Return the `quality` of a block that has no fault."""
-        limit, length = self.spec.llr.channel_limit, self.codes[header.code].lengths[header.round - 1]
+        limit, length = self.spec.llr.channel_limit, self.code_of(header).lengths[header.round - 1]
         return int(abs(_row(llrs, "LLRs")[:length]).clip(0, limit).sum()) * self.spec.core.quality
 
     def store(self, header: Header, llrs: ArrayLike, *, last: bool = True) -> tuple[Fault, NDArray]:
@@ -198,7 +224,7 @@ class Receiver(_Endpoint):
         values = _row(llrs, "quantized LLRs")
         if fault := self._admit(header):
             return fault, _NO_BITS
-        code, limit = self.codes[header.code], self.spec.llr.channel_limit
+        code, limit = self.code_of(header), self.spec.llr.channel_limit
         length = code.lengths[header.round - 1]
         rounds = self._held(header)
         if fault := _length_fault(len(values), length, last, self.spec.beat("rx")[0]):
@@ -206,7 +232,7 @@ class Receiver(_Endpoint):
         else:
             fresh = _whole(values, length, "LLRs").clip(-limit, limit)
             rounds[header.round] = (rounds.get(header.round, 0) + fresh).clip(-limit, limit)
-        self._packets[header.process] = header.code, rounds
+        self._packets[header.process] = self._name(header), rounds
         if fault:
             return fault, _NO_BITS
         parts = [rounds.get(j, np.zeros(n, np.int64)) for j, n in enumerate(code.lengths[: max(rounds)], 1)]

@@ -11,7 +11,7 @@ from typing import Any
 
 from polarharq.model.code import Code
 from polarharq.model.codefile import code_from_json, code_to_json
-from polarharq.model.construction.nr import NR_KEYS, build_nr, nr_format
+from polarharq.model.construction.nr import CHANNEL_SETS, NR_KEYS, build_nr, channel_set, nr_format
 from polarharq.model.construction.recipe import CODE_KEYS, build_code
 from polarharq.model.errors import InputError
 from polarharq.model.files.notation.syntax import parse_tables
@@ -66,8 +66,15 @@ BUILT_IN: dict[str, dict[str, Any]] = {
             "loadable": False,
         },
     },
+    "nr-downlink": {"nr": {"channel": "downlink"}, "core": {"list": 8, "slots": 4, "processes": 2}},
+    "nr-any": {"nr": {"channel": "any"}, "core": {"list": 8, "slots": 4, "processes": 2}},
     "unrolled256": {"code": {"k": 192, "lengths": [256]}, "core": {"architecture": "unrolled"}},
 }
+
+# Where blocks name their own codes: an LLR format for the lowest rate, the core, and the settings left open.
+_ALL_RATES = LlrFormat(8, 9, 4)
+_OPEN_CORE = CoreSettings(lanes=16, codes=1, loadable=False)
+_OPEN_KEYS = ("list", "engines", "slots", "processes")
 
 _KEYS = {
     "code": CODE_KEYS,
@@ -79,21 +86,31 @@ _KEYS = {
 
 @dataclass(frozen=True)
 class Spec:
-    """All that the commands work from. `core_keys` names the core settings that the user stated."""
+    """All that the commands work from. `core_keys` names the core settings that the user stated.
+
+    With `channels`, each block names a 5G code of one of those. `code` is then the one that a `Header` names
+    by default, the broadcast channel's.
+    """
 
     name: str
     code: Code
     llr: LlrFormat
     core: CoreSettings
     core_keys: frozenset[str] = frozenset()
+    channels: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        for key, value in asdict(_OPEN_CORE).items() if self.channels else ():
+            if key not in _OPEN_KEYS and getattr(self.core, key) != value:
+                raise InputError(f"[core]: remove {key}; these 5G cores take only {', '.join(_OPEN_KEYS)}")
         # The name goes into Verilog, C and scripts, so it keeps only what is plain text in all of them.
         object.__setattr__(self, "name", re.sub(r"[^A-Za-z0-9_.+-]|^[.+-]|^$", "_", self.name[:64]))
 
     @property
     def tops(self) -> tuple[Top, ...]:
         """The cores that this spec has."""
+        if self.channels:
+            return Top.TX, Top.RX
         return (Top.DECODER,) if self.core.unrolled else (Top.TX, Top.RX, Top.DECODER)
 
     def standing_for(self, top: str) -> Top:
@@ -107,6 +124,15 @@ class Spec:
         if self.core.unrolled:
             return self.code.lengths[0] + -self.code.lengths[0] % BEAT, self.code.k + -self.code.k % BEAT
         return self.core.input_beat, self.core.output_beat
+
+    def with_one_code(self) -> "Spec":
+        """Return the spec, but refuse one whose blocks name their own codes."""
+        if self.channels:
+            raise InputError(
+                f"{self.name} leaves the code to each block, which only generate, cosim and synth follow; "
+                'here, give [nr] a channel ("bch", "dci" or "uci") with its a and e'
+            )
+        return self
 
     def require_programmable(self) -> None:
         """Refuse an unrolled spec, for what only the programmable cores can do."""
@@ -129,7 +155,10 @@ def make_spec(tables: Mapping[str, Any], name: str = "custom", folder: Path = Pa
         if "code" in tables:
             raise InputError("[nr] stands in place of [code]; remove one of them")
         with located("[nr]"):
-            code = build_nr(tables["nr"])
+            channels = channel_set(tables["nr"])
+            code = build_nr({"channel": "bch"} if channels else tables["nr"])
+        if channels:
+            return Spec(name, code, *_settings(tables, _ALL_RATES, _OPEN_CORE), channels)
         return Spec(name, code, *_settings(tables, nr_format(code)))
     if "code" not in tables:
         raise InputError("there is no [code] table, with k and lengths, and no [nr] table")
@@ -147,20 +176,25 @@ def load_spec(source: str | os.PathLike[str]) -> Spec:
         if not os.path.exists(path):
             raise InputError(f"no such file, and not a built-in spec ({', '.join(BUILT_IN)})")
         tables, saved = parse_tables(read_text(path, MAX_SPEC_BYTES), path.suffix)
+        if saved and isinstance(tables, dict) and "nr" in tables:
+            return make_spec(tables, str(tables.pop("name", path.stem)))
         if saved:
             code = code_from_json(tables)
             return Spec(str(tables.get("name", path.stem)), code, *_settings(tables))
         return make_spec(tables, path.stem, path.parent)
 
 
-def as_spec(given: Spec | Code) -> Spec:
-    """Return a spec as it is, and a bare code with the default LLR format and core settings."""
+def as_spec(given: Spec | Code, *, any_code: bool = False) -> Spec:
+    """Return a spec as it is, and a bare code with the default LLR format and core settings.
+
+    Only with `any_code` may the spec leave the code to each block.
+    """
     if isinstance(given, Code):
         return Spec("custom", given, LlrFormat(), CoreSettings())
     if not isinstance(given, Spec):
         maker = "make_spec" if isinstance(given, Mapping) else "load_spec"
         raise refusal("the spec", given, f"a Spec, as {maker} returns, or a Code")
-    return given
+    return given if any_code else given.with_one_code()
 
 
 def stated_core(spec: Spec) -> dict[str, Any]:
@@ -171,24 +205,27 @@ def stated_core(spec: Spec) -> dict[str, Any]:
 
 def spec_to_json(spec: Spec) -> dict[str, Any]:
     """Return the contents of a spec's code file. Core settings that were left open stay open."""
-    return {**code_to_json(spec.code), "name": spec.name, "llr": asdict(spec.llr), "core": stated_core(spec)}
+    sets = [{"nr": {"channel": name}} for name, channels in CHANNEL_SETS.items() if channels == spec.channels]
+    code = sets[0] if sets else code_to_json(spec.code)
+    return {**code, "name": spec.name, "llr": asdict(spec.llr), "core": stated_core(spec)}
 
 
 def save_code(spec: Spec | Code, path: str | os.PathLike[str]) -> None:
     """Write a code file, from which `load_spec` gives this very code in any later version."""
-    lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in spec_to_json(as_spec(spec)).items())
+    entries = spec_to_json(as_spec(spec, any_code=True))
+    lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
     with atomic_write(path) as temporary:
         temporary.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def _settings(
-    tables: Mapping[str, Any], default: LlrFormat | None = None
+    tables: Mapping[str, Any], default: LlrFormat | None = None, plain: CoreSettings | None = None
 ) -> tuple[LlrFormat, CoreSettings, frozenset[str]]:
     with located("[llr]"):
         llr = replace(default or LlrFormat(), **table("the table", tables.get("llr", {}), _KEYS["llr"]))
     with located("[core]"):
         core = table("the table", tables.get("core", {}), _KEYS["core"])
-        settings = CoreSettings(**core)
+        settings = replace(plain or CoreSettings(), **core)
     if settings.unrolled and (idle := [key for key in core if key != "architecture"]):
         logging.getLogger(__name__).warning(f"[core]: an unrolled decoder has no use for {', '.join(idle)}")
     return llr, settings, frozenset(core)

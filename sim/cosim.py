@@ -65,7 +65,8 @@ def cosim(
     with faults, loads and resets. `verilog` replaces a core's text, say by its netlist. The folder `waves`
     gets a VCD file a core, of its last run. A core stops after a run with a mismatch, and is not timed.
     """
-    spec, seed, blocks = as_spec(spec), count("seed", seed, 0), count("blocks", blocks, 0, 10**6)
+    spec = as_spec(spec, any_code=True)
+    seed, blocks = count("seed", seed, 0), count("blocks", blocks, 0, 10**6)
     given = None if llrs is None else spec.llr.quantize(real_llrs(llrs))
     available = DEFAULT_FRAMES if given is None else len(given)
     report = Report(count("frames", available if frames is None else frames, 1, 10**9))

@@ -45,7 +45,7 @@ class Timing:
 
 def measure(spec: Spec | Code, top: str = "rx", player: Player | None = None) -> Timing:
     """Measure the core `top`, by default in the compiled harness. A wrong answer is a CheckError."""
-    spec = as_spec(spec)
+    spec = as_spec(spec, any_code=True)
     player = player or Harness(spec, top)
     count = max(32, 10 * spec.core.slots, 4 * config_of(spec, top).tickets)
     while count <= _MOST_BLOCKS:
@@ -58,6 +58,7 @@ def measure(spec: Spec | Code, top: str = "rx", player: Player | None = None) ->
 def _attempt(spec: Spec, top: str, player: Player, count: int) -> Timing | None:
     """Stream `count` blocks of each round, then send lone ones at each cycle of the engine's rotation."""
     traffic, slots = Traffic(spec, top), spec.core.slots
+    traffic.varies = False
     rounds = 1 if top == Top.DECODER else spec.code.rounds
     waits = [2 * TURNS + turn for turn in range(TURNS) for _ in range(slots if slots < TURNS else 1)]
     packets, listed = {}, spec.core.list > 1 and top != Top.TX

@@ -83,6 +83,8 @@ MIX = {  # spec, core: its blocks
     ("narrow", "rx"): 40_000,
     ("wide", "rx"): 10_000,
     ("nr1024", "rx"): 5_000,
+    ("nr-any", "rx"): 2_000,
+    ("nr-any", "tx"): 2_000,
     ("table1", "decoder"): 10_000,
     ("any", "tx"): 15_000,
     ("table1", "tx"): 20_000,

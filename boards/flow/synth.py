@@ -59,7 +59,7 @@ def synthesize(
     `fold` gives an ECP5's block RAMs their output registers. With `check`, the netlist that nextpnr read goes
     through the bench too, and an answer that differs from the model's is a CheckError.
     """
-    spec, part = as_spec(spec), _find(device, area_only)
+    spec, part = as_spec(spec, any_code=True), _find(device, area_only)
     top = spec.standing_for(top)
     if check and (isinstance(part, Part) or part.family is not ECP5):
         raise InputError(f"only an ECP5's netlist can be checked, and {part.name} is not one")

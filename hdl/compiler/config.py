@@ -57,6 +57,11 @@ class Config:
         return self.spec.llr
 
     @property
+    def builds_codes(self) -> bool:
+        """Whether each block names a 5G code, which the core then makes; see `hdl.nr`."""
+        return bool(self.spec.channels)
+
+    @property
     def loadable(self) -> bool:
         return self.core.loadable and self.core.codes > 1 and self.top.has_harq
 
@@ -138,7 +143,7 @@ class Config:
     def tickets(self) -> int:
         """The blocks that may be inside the core at once. Where they overtake, a ticket is a process."""
         if self.top.transmits:
-            return min(4, 2 * self.core.slots)
+            return 1 if self.builds_codes else min(4, 2 * self.core.slots)
         return MAX_PROCESSES if self.overtakes else 2 * self.core.slots * self.sc_engines
 
     @property

@@ -35,6 +35,9 @@ def signature(config: Config) -> int:
 
 def table_words(config: Config, code: Code) -> dict[str, list[int]]:
     """Compile `code` into the words of this core's tables, or refuse it."""
+    if config.builds_codes:  # its tables hold only the rows for refused blocks
+        layouts, refused = table_layouts(config), {"decode": {"announce": 1, "end": 1}}
+        return {name: [pack(layouts[name], refused.get(name, {}))] for name in layouts if name != "rounds"}
     program = compile_code(code, config)
     check_fit(config, program.needs, "the code")
     layouts = table_layouts(config)

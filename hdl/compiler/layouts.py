@@ -9,11 +9,12 @@ from amaranth.utils import exact_log2
 from polarharq.hdl.compiler.config import RNTI_BITS, Config, Limits
 from polarharq.hdl.compiler.list_schedule import Kind
 from polarharq.hdl.compiler.transmitting import MESSAGE_WORD
-from polarharq.hdl.lib.ports import QUALITY_BITS, USER, beat_layout
+from polarharq.hdl.lib.ports import NR_CODE, QUALITY_BITS, USER, beat_layout
 from polarharq.model.harq import beats
 from polarharq.model.settings import BEAT, LIST_LEAF
 
 Layouts = dict[str, data.StructLayout]
+BCH, DCI, UCI, SHORT_UCI = CHAINS = range(4)  # of 5G: each has its own CRC, and the last has parity inputs
 
 
 def struct(**fields: Any) -> data.StructLayout:
@@ -26,16 +27,19 @@ def when(present: object, **fields: Any) -> dict[str, Any]:
 
 
 def table_layouts(config: Config) -> Layouts:
-    return (_transmitter if config.top.transmits else _receiver)(config, config.limits)
+    compiled = _transmitter if config.top.transmits else _receiver
+    return (_built if config.builds_codes else compiled)(config, config.limits)
 
 
 def beat_in(config: Config) -> data.StructLayout:
     element = 1 if config.top.transmits else 8  # a bit, or an LLR in a byte
-    return beat_layout(config.taken * element, **when(config.limits.rnti, id=RNTI_BITS))
+    sides = when(config.limits.rnti, id=RNTI_BITS) | when(config.builds_codes, code=NR_CODE)
+    return beat_layout(config.taken * element, **sides)
 
 
 def beat_out(config: Config) -> data.StructLayout:
-    return beat_layout(config.given, **when(config.has_quality, quality=QUALITY_BITS))
+    implied = when(config.builds_codes and not config.top.transmits, id=RNTI_BITS)
+    return beat_layout(config.given, **when(config.has_quality, quality=QUALITY_BITS), **implied)
 
 
 def job_layout(config: Config) -> data.StructLayout:
@@ -47,6 +51,7 @@ def job_layout(config: Config) -> data.StructLayout:
         side=range(config.tickets if config.top.transmits else 1),
         last_path=range(config.paths),
         **{name: rounds[name] for name in ("decode", "map", "send", "list", "rnti") if name in rounds},
+        **when(config.builds_codes, chain=CHAINS, any_rnti=1),
     )
 
 
@@ -186,3 +191,18 @@ def _receiver(config: Config, limits: Limits) -> Layouts:
             **when(limits.segments, segment=1),
         ),
     }
+
+
+def _built(config: Config, limits: Limits) -> Layouts:
+    """Where the core makes a block's code, it works out the row of `rounds`; see `hdl.nr.admission`."""
+    row = {"decode": range(limits.decode), "list": range(limits.list), "send": _rows(limits.send)}
+    row |= dict.fromkeys(("shown", "covered", "k", "mother", "unsent", "weak"), range(limits.block + 1))
+    row |= dict.fromkeys(("any_rnti", "segmented", "padded", "shortened"), 1) | _rnti(limits)
+    rounds = struct(
+        **row, chain=CHAINS, a=NR_CODE["a"].width, e=NR_CODE["e"].width, length=NR_CODE["e"].width
+    )
+    # A step takes one message bit. It is part of the payload if `show`, and of the CRC if `check`.
+    marks = {"show": 1, "check": 1, "closes": 1} | when(limits.segments, segment=1)
+    send = struct(lane=range(config.leaf), address=range(limits.length // config.leaf), **marks)
+    programs = {name: layout for name, layout in _receiver(config, limits).items() if name != "load"}
+    return when(not config.top.transmits, **programs | {"send": send}) | {"rounds": rounds}

@@ -42,6 +42,8 @@ def configure(spec: Spec, top: str) -> Config:
     """Return the configuration of the core `top`, or refuse a spec that it cannot run."""
     spec.require_programmable()
     config = Config(spec, Top.named(top))
+    if config.builds_codes:
+        return replace(config, limits=_for_built_codes(config))
     own = compile_code(spec.code, config)
     config = replace(config, limits=_with_room(config, own) if config.loadable else own.needs)
     check_fit(config, own.needs, "the spec's code")
@@ -59,6 +61,19 @@ def check_fit(config: Config, needs: Limits, what: str) -> None:
             raise InputError(
                 f"{what} needs {need} {unit}, but the core has {limit}: raise {key} under [core]"
             )
+
+
+def _for_built_codes(config: Config) -> Limits:
+    """Each ticket has a part of each table. Over all codes, SC's longest program has 402 rows and the list's
+    338; on the downlink, 97 and 75.
+    """
+    if config.top not in config.spec.tops:
+        raise InputError("blocks that name their own 5G codes have a receiver and a transmitter, no decoder")
+    limits = Limits(length=512, block=512, words=1024, decode=128, list=128, send=256)
+    if uplink := "uci" in config.spec.channels:
+        limits = Limits(length=2048, block=1024, words=2048, decode=512, list=512, send=2048)
+    rows = {name: config.tickets * getattr(limits, name) for name in ("decode", "list", "send")}
+    return replace(limits, **rows, rounds=1, rnti=True, known=uplink, parities=uplink, segments=uplink)
 
 
 def _with_room(config: Config, own: Program) -> Limits:

@@ -7,11 +7,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.config import Config
-from polarharq.hdl.compiler.layouts import (
-    beat_in,
-    job_layout,
-    table_layouts,
-)
+from polarharq.hdl.compiler.layouts import beat_in, job_layout, table_layouts
 from polarharq.hdl.core.control import codes_signature
 from polarharq.hdl.engine.lanes import loaded_signature
 from polarharq.hdl.lib.pipeline import Ram, Skid, copy_fields, register
@@ -86,7 +82,7 @@ class Admission(wiring.Component):
             with m.State("idle"):
                 m.d.sync += user.eq(beat.payload.user if config.top.has_harq else USER.const({"round": 1}))
                 m.d.sync += block.ticket.eq(self.ticket)
-                with m.If(beat.valid & self.free):
+                with m.If(beat.valid & self._admissible()):
                     m.d.comb += self.admits.eq(1)
                     m.next = "recall"
             with m.State("recall"):  # what the process holds of this packet
@@ -137,15 +133,23 @@ class Admission(wiring.Component):
         for number, held in enumerate(this if config.top.transmits else this | block.held):
             with m.If(held):
                 m.d.comb += chosen.eq(number)
-        m.d.comb += block.row.eq(self._tables.read(m, "rounds", code, chosen))
+        resident = self._look_up(m, code, chosen)
 
-        rounds, known_code = register(m, Array(self.codes.rounds)[code], "resident"), user.code < config.codes
+        rounds, known_code = register(m, resident, "resident"), user.code < config.codes
         return {
             Fault.UNKNOWN_PROCESS: register(m, user.process >= config.processes, "unknown_process"),
             Fault.UNKNOWN_CODE: ~register(m, known_code, "known_code") | (rounds == 0),
             Fault.UNKNOWN_ROUND: ~Cat(bit & (rounds > number) for number, bit in enumerate(this)).any(),
             Fault.NO_PACKET: ~user.flag & ~block.held.any() & config.top.transmits,
         }
+
+    def _admissible(self) -> Value:
+        return self.free
+
+    def _look_up(self, m: Module, code: Value, round: Value) -> Value:
+        """Give the block its row, and return the number of rounds that its code has."""
+        m.d.comb += self.block.row.eq(self._tables.read(m, "rounds", code, round))
+        return Array(self.codes.rounds)[code]
 
     def _post(self, m: Module, code: Value, fault: Value, beat: Any, first: Value) -> None:
         block, config, job = self.block, self._tables.config, self.posted.job

@@ -6,9 +6,7 @@ from amaranth import Cat, Const, EnableInserter, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from polarharq.hdl.compiler.layouts import (
-    segment_of,
-)
+from polarharq.hdl.compiler.layouts import segment_of
 from polarharq.hdl.compiler.receiving import VERDICT_LATENCY
 from polarharq.hdl.core.crc import CrcChoice, crc_processor
 from polarharq.hdl.core.sequencer import Sequencer

@@ -46,7 +46,7 @@ def _lanes(word: Value, bits: int) -> list[Value]:
     return [word.word_select(lane, bits).as_signed() for lane in range(len(word) // bits)]
 
 
-def _sign_and_magnitude(word: Value, bits: int) -> Value:
+def sign_and_magnitude(word: Value, bits: int) -> Value:
     return Cat(Cat(abs(value)[:-1], value[-1]) for value in _lanes(word, bits))
 
 
@@ -138,15 +138,13 @@ class Loader(wiring.Component):
         """Return the LLRs in the frame's order, as sign and magnitude. Repeats are added up first."""
         llr, repeats = self._config.llr, self._config.limits.repeats
         held = register(
-            m, llrs if repeats else _sign_and_magnitude(llrs, llr.channel_bits), "held", enable=fetches
+            m, llrs if repeats else sign_and_magnitude(llrs, llr.channel_bits), "held", enable=fetches
         )
         picked = pick(m, held, step[PICK].picks, llr.channel_bits, llr.channel_limit if repeats else 0)
         collected = picked, valid[COLLECT], step[COLLECT].emit
         if not repeats:
             return Line(m, collect(m, *collected), "word", WHOLE)
-        return Line(
-            m, _sign_and_magnitude(collect(m, *collected, self._add), llr.channel_bits), "word", WHOLE
-        )
+        return Line(m, sign_and_magnitude(collect(m, *collected, self._add), llr.channel_bits), "word", WHOLE)
 
     def _write(self, m: Module, word: Line, valid: Line, step: Line, ticket: Line) -> None:
         """Write each word into the frame. A part of several words is written again as each one joins it."""

@@ -28,19 +28,19 @@ class Selector(wiring.Component):
     are then tried from the best down, until one passes. If none does, the best is gathered once more.
     """
 
-    def __init__(self, tables: Tables, jobs: Ram, latency: int) -> None:
+    def __init__(self, tables: Tables, jobs: Ram, latency: int, kind: type[Gatherer]) -> None:
         self._tables, self._jobs, self._latency, config = tables, jobs, latency, tables.config
         # A `listed` trial takes a path for each segment. It is the `final` one if no path is left to try.
         paths = data.ArrayLayout(range(config.paths), config.segments)
         self._trial = struct(ticket=range(config.tickets), listed=1, final=1, paths=paths)
-        self._gatherer = Gatherer(tables, jobs, PATH_RESULT + 1, self._trial)
+        self.gatherer = kind(tables, jobs, PATH_RESULT + 1, self._trial)
         ports = {"frame": In(frame_signature(config)), "loaded": In(loaded_signature(config))}
         super().__init__(back_members(config) | ports)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         config = self._tables.config
-        m.submodules.gatherer = gatherer = self._gatherer
+        m.submodules.gatherer = gatherer = self.gatherer
         m.submodules.outbox = outbox = Outbox(config, self._jobs)
         m.submodules.lists = lists = Lists(self._tables, self._jobs)
         wiring.connect(m, wiring.flipped(self.frame), lists.frame)
@@ -80,7 +80,7 @@ class Selector(wiring.Component):
 
     def _read(self, m: Module, lists: Lists) -> None:
         """Give the gatherer its words, from SC's results or from a path's."""
-        gatherer, request = self._gatherer, lists.request
+        gatherer, request = self.gatherer, lists.request
         asked, address = Line(m, gatherer.asked, "asked"), Line(m, gatherer.result.address, "address")
         listed, wait = asked[PATH_RESULT].listed, PATH_RESULT - self._latency
         m.d.comb += [
@@ -96,7 +96,7 @@ class Selector(wiring.Component):
 
     def _share(self, m: Module, paths: Any) -> None:
         """Let the gatherer take the trials of SC's results and those of `paths` by turns."""
-        gatherer, own = self._gatherer, self._gatherer.i.signature.flip().create(path=("own",))
+        gatherer, own = self.gatherer, self.gatherer.i.signature.flip().create(path=("own",))
         in_turn(m, self._tables.config, self.finished, own, lambda ticket: send_order(m, self._jobs, ticket))
         turn = Signal()  # of the paths
         m.d.comb += [
@@ -110,7 +110,7 @@ class Selector(wiring.Component):
 
     def _search(self, m: Module, ranked: Any, tried: Value, wrong: Value, solved: Signal) -> Any:
         """Return the stream of trials of each `ranked` list, and release it when the last has come back."""
-        orders = self._gatherer.i.signature.flip().create(path=("paths",))
+        orders = self.gatherer.i.signature.flip().create(path=("paths",))
         trial, path = (
             Signal(self._trial, reset_less=True),
             Signal.like(ranked.payload.last_path, reset_less=True),

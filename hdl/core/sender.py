@@ -7,10 +7,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.config import Config
-from polarharq.hdl.compiler.layouts import (
-    beat_out,
-    struct,
-)
+from polarharq.hdl.compiler.layouts import beat_out, struct
 from polarharq.hdl.core.gatherer import Gatherer
 from polarharq.hdl.core.tickets import in_turn
 from polarharq.hdl.engine.passes import result_signature
@@ -42,14 +39,14 @@ def send_order(m: Module, jobs: Ram, ticket: Value) -> Value:
 class Sender(wiring.Component):
     """Sends the blocks in ticket order, a step a cycle. Back-pressure freezes the whole pipeline."""
 
-    def __init__(self, tables: Tables, jobs: Ram, latency: int) -> None:
+    def __init__(self, tables: Tables, jobs: Ram, latency: int, kind: type[Gatherer]) -> None:
         self._config, self._jobs = tables.config, jobs
-        self._gatherer = Gatherer(tables, jobs, latency, struct(ticket=range(tables.config.tickets)))
+        self.gatherer = kind(tables, jobs, latency, struct(ticket=range(tables.config.tickets)))
         super().__init__(back_members(tables.config))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.gatherer = gatherer = self._gatherer
+        m.submodules.gatherer = gatherer = self.gatherer
         m.submodules.skid = skid = Skid(beat_out(self._config))
         wiring.connect(m, gatherer.result, wiring.flipped(self.result))
         wiring.connect(m, skid.o, wiring.flipped(self.o))

@@ -7,7 +7,7 @@ from amaranth.lib import data
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.routing import chunks
 from polarharq.hdl.core.registers import REGISTERS, LoadError, constants
-from polarharq.hdl.lib.ports import USER
+from polarharq.hdl.lib.ports import NR_CODE, USER
 from polarharq.model.code import MAX_ROUNDS
 from polarharq.model.harq import Fault
 from polarharq.model.spec import Spec
@@ -53,6 +53,8 @@ def _definitions(configs: Sequence[Config], prefix: str) -> str:
         ("tuser. FLAG is ACK on the receiver's output, and new-data elsewhere", _fields("TUSER", USER)),
         ("tuser.fault", {f"FAULT_{fault.name}": f"{fault.value}u" for fault in Fault}),
     ]
+    if configs[0].builds_codes:
+        groups.append(("s_axis_code. CHANNEL is 0 for bch, 1 for dci, 2 for uci", _fields("CODE", NR_CODE)))
     for config in configs:
         top = config.top
         values = {f"{top.upper()}_{name}_VALUE": f"{v:#010x}u" for name, v in constants(config).items()}
@@ -69,7 +71,7 @@ def _definitions(configs: Sequence[Config], prefix: str) -> str:
 
 def _fields(prefix: str, layout: data.StructLayout) -> dict[str, str]:
     values = {}
-    for name, field in layout:
+    for name, field in (each for each in layout if not str(each[0]).startswith("_")):
         values[f"{prefix}_{name}_SHIFT".upper()] = str(field.offset)
         values[f"{prefix}_{name}_MASK".upper()] = f"{(1 << field.width) - 1 << field.offset:#010x}u"
     return values

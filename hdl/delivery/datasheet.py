@@ -8,9 +8,7 @@ from amaranth.lib import data
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.cycles import cycles
-from polarharq.hdl.compiler.layouts import (
-    table_layouts,
-)
+from polarharq.hdl.compiler.layouts import table_layouts
 from polarharq.hdl.compiler.program import compile_code
 from polarharq.hdl.compiler.sizing import ROOM, configure
 from polarharq.hdl.core.registers import REGISTERS, LoadError, constants, registers_of
@@ -60,6 +58,9 @@ def datasheet_parts(cores: Mapping[str, Export], codes: Sequence[Spec], prefix: 
         for number, (length, rate) in enumerate(zip(code.lengths, code.rates, strict=True), 1)
     ]
     return {
+        "files": ", ".join(f"`{cores[top].module}.v`" for top in TITLES if top in cores),
+        "sources": " ".join(f"{cores[top].module}.v" for top in TITLES if top in cores),
+        "first": "an example, as each block names its own" if codes[0].channels else "code 0 of every core",
         "codes": markdown_table(
             [f"`{prefix}_codes[]`", "name", "code"],
             ([index, f"`{spec.name}`", describe_code(spec.code)] for index, spec in enumerate(codes)),
@@ -85,7 +86,9 @@ def _core(core: Export) -> str:
     ]
     text = f"## `{core.module}`: the {TITLES[config.top]}\n\n"
     text += "\n".join(f"- {fact}" for fact in facts)
-    if isinstance(config, Config):
+    if config.spec.channels:
+        text += "\n\nIts cycles depend on each block's code. `cosim` measures those of `bch`."
+    elif isinstance(config, Config):
         text += "\n\n" + _timing(config)
     if isinstance(config, Config) and config.loadable:
         names = {name: unit for name, (unit, _) in ROOM.items()}

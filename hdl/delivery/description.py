@@ -7,7 +7,7 @@ from amaranth.lib import data
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.image import signature
 from polarharq.hdl.delivery.ports import Widths
-from polarharq.hdl.lib.ports import USER
+from polarharq.hdl.lib.ports import NR_CODE, USER
 from polarharq.hdl.unrolled.plan import Plan
 from polarharq.model.code import Code
 from polarharq.model.harq import Fault
@@ -24,6 +24,11 @@ _BLOCKS = {
     "rx": ("the LLRs of one round", "the payload bits, acknowledged or not"),
     "decoder": ("the LLRs of round 1", "all k message bits, the CRC included and unchecked"),
 }
+_NAMING = (
+    "s_axis_code, read on the first beat too, holds a {a}, e {e}, the channel {channel} (0 bch, 1 dci, "
+    "2 uci), and {any_rnti} that the RNTI is unknown. tuser has code 0 and round 1."
+)
+_IMPLIED = " On the last beat, m_axis_tid is the RNTI that a DCI's CRC implies; it is 0 otherwise."
 
 
 def bit_ranges(layout: data.Layout) -> dict[str, str]:
@@ -46,7 +51,9 @@ def settings(config: Config | Plan) -> list[str]:
     """Return what the core was made from. The spec's name is left out, since it changes nothing."""
     llr = config.spec.llr
     lines = [
-        f"Code 0: {describe_code(config.spec.code)}.",
+        f"Each block names its 5G code, of {' or '.join(config.spec.channels)}."
+        if config.spec.channels
+        else f"Code 0: {describe_code(config.spec.code)}.",
         f"LLRs: channel_bits = {llr.channel_bits}, internal_bits = {llr.internal_bits}, "
         f"fraction_bits = {llr.fraction_bits}.",
     ]
@@ -103,6 +110,8 @@ def packing(config: Config | Plan, widths: Widths) -> list[str]:
         lines.append(
             "s_axis_tid is the RNTI of a DCI block, read on its first beat; 0 stands for the code's own."
         )
+    if "s_axis_code" in widths:
+        lines.append(_NAMING.format(**bit_ranges(NR_CODE)) + _IMPLIED * ("m_axis_tid" in widths))
     if isinstance(config, Config) and config.skips:
         verdict = "a NACK" if top == Top.RX else "no list"
         lines.append(

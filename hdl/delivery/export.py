@@ -65,7 +65,7 @@ def verilog(spec: Spec | Code, top: str, *, prefix: str = PREFIX) -> str:
 
     This one text is simulated, synthesized and delivered. It does not depend on the spec's name.
     """
-    return export(as_spec(spec), top, prefix).text
+    return export(as_spec(spec, any_code=True), top, prefix).text
 
 
 def export(spec: Spec, top: str, prefix: str = PREFIX) -> Export:

@@ -17,6 +17,7 @@ from polarharq.hdl.delivery.datasheet import datasheet_parts
 from polarharq.hdl.delivery.description import TITLES
 from polarharq.hdl.delivery.export import Export, export
 from polarharq.hdl.delivery.memories import warn_if_oversized
+from polarharq.hdl.delivery.ports import Port
 from polarharq.hdl.delivery.vectors import vectors
 from polarharq.model.code import Code
 from polarharq.model.errors import InputError
@@ -24,6 +25,8 @@ from polarharq.model.files.output import atomic_write
 from polarharq.model.files.prefix import PREFIX, check_prefix, renamed
 from polarharq.model.spec import Spec, as_spec, save_code
 from polarharq.model.values import located
+
+_SIDES = {"s_axis_tid": "s_tuser[31:16]", "s_axis_code": "s_tuser[63:32]", "m_axis_tid": "m_tuser[31:16]"}
 
 
 def generate(
@@ -39,7 +42,7 @@ def generate(
     settings are ignored. The same arguments give the same bytes. Other files in `folder` are left alone.
     Deliveries with different prefixes share no name of a file, a module or anything in C.
     """
-    spec, others = as_spec(spec), [as_spec(code) for code in codes]
+    spec, others = as_spec(spec, any_code=True), [as_spec(code) for code in codes]
     check_prefix(prefix)
     if os.path.exists(folder) and not os.path.isdir(folder):
         raise InputError(f"{folder}: is a file, but the output is a folder")
@@ -100,7 +103,7 @@ def _fusesoc_parts(cores: Mapping[str, Export], prefix: str) -> dict[str, str]:
         "titles": ", ".join(TITLES[top] for top in cores),
         "sources": ", ".join(f"{core.module}.v" for core in cores.values()),
         "vectors": "\n".join(f"      - {file}: {{file_type: user, copyto: {file}}}" for file in files),
-        "largest": cores.get("rx", cores["decoder"]).module,
+        "largest": (cores.get("rx") or cores["decoder"]).module,
     }
 
 
@@ -114,6 +117,8 @@ def _players(cores: Mapping[str, Export], prefix: str) -> dict[str, str]:
         widths = ", ".join(f".{name}({cores[top].widths[port]})" for name, port in ports.items())
         if isinstance(config := cores[top].config, Config) and config.overtakes:
             widths += ", .OVERTAKE(1)"
+        if cores[top].config.spec.channels:
+            widths = widths.replace("USER(16)", f"USER({32 if top == 'rx' else 16}), .SIDES(64)")
         lines.append(f'  polarharq_tb_core #(.CORE({number}), .VECTORS("bench/{top}.vec"), {widths})')
         lines.append(f"      {top} (.done(done[{number}]));")
     parts = {f"{top}_others": "" for top in TITLES}
@@ -125,14 +130,17 @@ def _bench_parts(cores: Mapping[str, Export]) -> dict[str, str]:
     """Return for each core the connections of the ports that the vectors leave out; inputs stay at rest."""
     parts = {}
     for top, core in cores.items():
+        sides = _SIDES if core.config.spec.channels else {}
         parts[f"{top}_others"] = "".join(
-            f".{port.name}({len(port.value)}'d{getattr(port.value, 'init', 0)}), "
-            if port.inward
-            else f".{port.name}(), "
+            f".{port.name}({sides.get(port.name) or _at_rest(port)}), "
             for port in core.ports
-            if not port.interface or port.name == "s_axis_tid"
+            if not port.interface or port.name.endswith("_tid")
         )
     return parts
+
+
+def _at_rest(port: Port) -> str:
+    return f"{len(port.value)}'d{getattr(port.value, 'init', 0)}" if port.inward else ""
 
 
 def _template(name: str, prefix: str) -> str:

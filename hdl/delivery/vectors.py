@@ -8,20 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polarharq.hdl.compiler.config import Config
+from polarharq.hdl.compiler.layouts import pack
 from polarharq.hdl.core.registers import REGISTERS, constants, registers_of
 from polarharq.hdl.delivery.export import Export
-from polarharq.hdl.lib.ports import USER
+from polarharq.hdl.lib.ports import NR_CODE, USER
 from polarharq.model.code import Code
+from polarharq.model.construction.nr import CHANNELS, nr_code
+from polarharq.model.construction.rnti import implied_rnti
 from polarharq.model.decoder import decode_quantized
 from polarharq.model.encoder import encode
 from polarharq.model.harq import Fault, Header, Receiver, Transmitter
 from polarharq.model.hopeless import MAX_THRESHOLD, THRESHOLD, is_hopeless
-from polarharq.model.polar import Bits
 from polarharq.model.settings import Top
 
 MARGIN = 2.5
 """A packet's Es/N0 over the Shannon limit of its last round: earlier rounds tend to fail, that one not."""
 _SLVERR = 2
+_NAMED = ("dci", 8, 108), ("dci", 39, 216), ("dci", 140, 216), ("uci", 19, 300), ("uci", 361, 1089)
 
 
 def vectors(core: Export, loads: Sequence[tuple[Code, Sequence[int]]]) -> str:
@@ -32,6 +35,8 @@ def vectors(core: Export, loads: Sequence[tuple[Code, Sequence[int]]]) -> str:
         script.overtaking(code)
     script.packets(0, code)
     script.faults(code)
+    for channel, a, e in _NAMED if config.spec.channels else ():
+        script.named(Header(new_data=True, channel=channel, a=a, e=e, rnti=0x4601, any_rnti=a > 100))
     if isinstance(config, Config) and config.top != Top.DECODER:
         if "THRESHOLD" in registers_of(config):
             script.thresholds(code)
@@ -75,6 +80,12 @@ class _Script:
         self.block(Header(new_data=True), self.config.spec.llr.channel_limit * signs)
         self.block(Header(process=1, round=0), signs[:1])
 
+    def named(self, header: Header) -> None:
+        """A block of the 5G code that it names, whether or not the core has that channel."""
+        code = nr_code(header.channel, header.a, header.e)
+        code = code.with_rnti(header.rnti * code.takes_rnti)
+        self.block(header, self.values(code, header, self.random.randint(0, 2, header.a, np.uint8), 1))
+
     def faults(self, code: Code) -> None:
         """Every fault that this configuration can have, then a good block."""
         good = Header(new_data=True)
@@ -115,9 +126,9 @@ class _Script:
     def block(self, header: Header, values: NDArray, last: bool = True) -> None:
         if isinstance(self.model, Transmitter):
             burst = self.model.send(header, values, last=last)
-            bits, flag, fault = burst.bits, header.new_data, burst.fault
+            bits, flag, fault, rnti = burst.bits, header.new_data, burst.fault, 0
         else:
-            bits, flag, fault = self.receive(self.model, header, values, last)
+            bits, flag, fault, rnti = self.receive(self.model, header, values, last)
         fields = {"process": header.process, "code": header.code, "round": header.round}
         note = ", ".join(f"{name} {value}" for name, value in fields.items()) + ", new data" * header.new_data
         if self.top == Top.DECODER:
@@ -127,23 +138,27 @@ class _Script:
         self.counters.update(BLOCKS=1, RESULTS=1, FLAGS=flag and not fault, FAULTS=fault != Fault.NONE)
 
         asked = _user(**fields, flag=header.new_data and self.top != Top.DECODER)
+        if self.config.spec.channels:
+            name = {"a": header.a, "e": header.e, "channel": CHANNELS.index(header.channel)}
+            asked |= header.rnti << 16 | pack(NR_CODE, name | {"any_rnti": header.any_rnti}) << 32
         sent = np.packbits(values, bitorder="little") if self.top == Top.TX else values
         self.stream("I", _beats(sent, self.in_bytes), asked, asked, last)
         during = _user(**fields, flag=flag and self.top == Top.TX)
         answer = _beats(np.packbits(bits, bitorder="little"), self.out_bytes)
-        self.stream("O", answer or ["00"], during, _user(**fields, flag=flag, fault=fault), True)
+        self.stream("O", answer or ["00"], during, _user(**fields, flag=flag, fault=fault) | rnti << 16, True)
 
-    def receive(self, model: Receiver, header: Header, llrs: NDArray, last: bool) -> tuple[Bits, bool, Fault]:
-        """Return the bits of a block's answer, its ACK and its fault."""
+    def receive(self, model: Receiver, header: Header, llrs: NDArray, last: bool) -> tuple:
+        """Return the bits of a block's answer, its ACK, its fault and its `tid`."""
         (fault, held), llr = model.store(header, llrs, last=last), self.config.spec.llr
         if fault:
-            return np.zeros(0, np.uint8), False, fault
+            return np.zeros(0, np.uint8), False, fault, 0
         code = model.code_of(header)
         decoded = decode_quantized(code, held[None], llr, paths=model.paths, threshold=model.threshold)
         if is_hopeless(code.k, held[None], llr, model.threshold)[0]:
             self.counters.update(SKIPPED=1)
         bits = decoded.message if self.top == Top.DECODER else decoded.payload
-        return bits[0], bool(decoded.ack[0]), fault
+        rnti = implied_rnti(code, decoded.message[0]) if model.spec.channels and code.takes_rnti else 0
+        return bits[0], bool(decoded.ack[0]), fault, int(rnti)
 
     def stream(self, kind: str, words: list[str], during: int, closing: int, last: bool) -> None:
         self.lines += [f"{kind} {word} 0 {during:04x}" for word in words[:-1]]

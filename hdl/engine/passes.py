@@ -9,6 +9,7 @@ from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import job_layout, struct, table_layouts
+from polarharq.model.settings import BEAT
 
 
 def engine_tickets(config: Config) -> range:
@@ -55,7 +56,7 @@ def stored_word(config: Config, now: Any) -> tuple[Value, Value]:
 def result_signature(config: Config) -> wiring.Signature:
     """Reads a `word` of a ticket's result, some cycles later. Nothing moves while `enable` is low."""
     send = table_layouts(config)["send"]
-    width = 1 << send["picks"].shape.elem_shape["lane"].width
+    width = BEAT if config.top.transmits else config.leaf
     asked = {
         "ticket": Out(range(config.tickets)),
         "address": Out(send["address"].shape),

@@ -8,6 +8,9 @@ from polarharq.model.settings import BEAT
 USER = data.StructLayout({"process": 4, "code": 4, "round": 4, "flag": 1, "fault": 3})
 """`tuser`. `flag` is ACK on the receiver's output, and new-data everywhere else."""
 
+NR_CODE = data.StructLayout({"a": 11, "_11": 1, "e": 15, "_27": 1, "channel": 2, "any_rnti": 1, "_31": 1})
+"""`s_axis_code`, by which a block names its 5G code."""
+
 QUALITY_BITS = 24
 
 

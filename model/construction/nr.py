@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import astuple, replace
+from functools import lru_cache
 from numbers import Integral
 from typing import Any
 
@@ -18,6 +19,7 @@ from polarharq.model.values import choice, refusal, table
 
 NR_KEYS = ("channel", "a", "e", "rnti", "crc_start")
 CHANNELS = ("bch", "dci", "uci")
+CHANNEL_SETS = {"downlink": CHANNELS[:2], "any": CHANNELS}  # for a spec whose blocks name their own codes
 MAX_E = 8192  # coded bits of one segment
 DCI_SIZES = range(1, 141)
 PADDED_DCI = 12  # bits, to which zeros fill a shorter DCI
@@ -32,7 +34,7 @@ def build_nr(entries: Any) -> Code:
     try:
         channel = choice("channel", keys.get("channel"), CHANNELS)
     except InputError:  # no "did you mean": the sidelink's sci is a letter from uci, which is another chain
-        raise refusal("channel", keys.get("channel"), '"bch", "dci" or "uci"') from None
+        raise refusal("channel", keys.get("channel"), '"bch", "dci", "uci", "downlink" or "any"') from None
     if "rnti" in keys and channel != "dci":
         raise InputError(f"rnti does not go with {channel}, as only dci masks its CRC; remove it")
     keys = _BCH | keys if channel == "bch" else keys
@@ -45,6 +47,24 @@ def build_nr(entries: Any) -> Code:
             raise refusal("crc_start", keys["crc_start"], "0, for a CRC without leading ones, or be left out")
         code = replace(code, crc=replace(code.crc, start=0))
     return code.with_rnti(keys.get("rnti", 0))
+
+
+def channel_set(entries: Any) -> tuple[str, ...]:
+    """Return the channels from which the blocks choose, if an [nr] table leaves the code to them."""
+    keys = table("the table", entries, NR_KEYS)
+    channels = CHANNEL_SETS.get(str(keys.get("channel")).lower(), ())
+    if channels and (others := [key for key in keys if key != "channel"]):
+        raise InputError(f"{others[0]} does not go with {keys['channel']}: each block names its own code")
+    return channels
+
+
+@lru_cache(maxsize=256)
+def named_code(channel: str, a: int, e: int) -> Code | None:
+    """Return the code that a block names, or None if the standard's uplink and downlink have none such."""
+    try:
+        return None if channel == "bch" and e != _BCH["e"] else nr_code(channel, a, e)
+    except InputError:
+        return None
 
 
 def nr_code(channel: str, a: int, e: int) -> Code:

@@ -37,11 +37,12 @@ class _Bench:
         self._dut, self._patience, self._random = dut, script.patience, random.Random(script.seed)
         self.events: list[tuple[int, ...]] = []
         self._rows = -(-len(dut.s_axis_tdata) // 64)
-        self._source = AxiStreamSource(
-            AxiStreamBus.from_prefix(dut, "s_axis"), dut.clk, dut.rst, byte_lanes=self._rows
-        )
+        port = AxiStreamBus.from_prefix(dut, "s_axis")
+        if hasattr(dut, "s_axis_code"):  # The driver knows no such signal, but treats tdest alike.
+            port.tdest = dut.s_axis_code
+        self._source = AxiStreamSource(port, dut.clk, dut.rst, byte_lanes=self._rows)
         self._sink = AxiStreamSink(AxiStreamBus.from_prefix(dut, "m_axis"), dut.clk, dut.rst)
-        self._sides = [dut.m_axis_quality] if hasattr(dut, "m_axis_quality") else []
+        self._sides = [getattr(dut, name) for name in ("m_axis_quality", "m_axis_tid") if hasattr(dut, name)]
         self._qualities: deque[int] = deque()
         self._idlers: list[Any] = [self._source]
         if hasattr(dut, "s_axil_awaddr"):
@@ -85,7 +86,10 @@ class _Bench:
         assert not phase.loop, "a closed loop needs the compiled harness"
         for block in np.split(phase.beats, np.flatnonzero(phase.beats[:, 2]) + 1)[:-1]:
             ids, users = np.divmod(block[:: self._rows, 1].repeat(self._rows), 1 << 16)
-            frame = AxiStreamFrame(block[:, 0].tolist(), tuser=users.tolist(), tid=ids.tolist())
+            codes, ids = np.divmod(ids, 1 << 16)
+            frame = AxiStreamFrame(
+                block[:, 0].tolist(), tuser=users.tolist(), tid=ids.tolist(), tdest=codes.tolist()
+            )
             self._source.send_nowait(frame)
         accesses = cocotb.start_soon(self._access_all(phase.accesses))
         self._tasks = [accesses]

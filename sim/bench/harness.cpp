@@ -122,7 +122,7 @@ struct Streams {
         top.s_axis_tvalid = source.offers(phase.idle);
         Beat beat;
         if (source.valid) beat = source.queue.front();
-        else for (Row& row : beat) row = {noise(), noise() & 0xffffffff, noise() & 1};
+        else for (Row& row : beat) row = {noise(), noise(), noise() & 1};
         for (int n = 0; n < ROWS; n++)
             memcpy(reinterpret_cast<char*>(&top.s_axis_tdata) + n * ROW_BYTES, &beat[n].data, ROW_BYTES);
         top.s_axis_tlast = beat.back().last;
@@ -131,6 +131,9 @@ struct Streams {
 #endif
 #ifdef HAS_ID
         top.s_axis_tid = beat.front().user >> 16;
+#endif
+#ifdef HAS_CODE
+        top.s_axis_code = beat.front().user >> 32;
 #endif
         top.m_axis_tready = !pauses(phase.stall);
     }
@@ -146,6 +149,9 @@ struct Streams {
         Word user = top.m_axis_tuser;
 #ifdef HAS_QUALITY
         user |= Word{top.m_axis_quality} << 16;
+#endif
+#ifdef HAS_IMPLIED
+        user |= Word{top.m_axis_tid} << 16;
 #endif
         memcpy(&payload[OUT_BYTES], &user, 5);
         payload.back() = top.m_axis_tlast;

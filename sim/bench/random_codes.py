@@ -2,7 +2,7 @@
 
 import logging
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,6 +12,7 @@ from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.sizing import configure
 from polarharq.model import Code, Crc, InputError, Spec, make_spec
 from polarharq.model.code import covering_length
+from polarharq.model.construction.nr import MAX_E, named_code
 from polarharq.model.settings import LIST_LEAF, Top
 
 
@@ -47,6 +48,14 @@ def random_nr(rng: random.Random, length: int) -> dict[str, Any]:
     a = rng.randint(1, 140 if channel == "dci" else rng.choice([19, e // 4 + 12, e]))
     keys: dict[str, Any] = {"dci": {"a": a, "e": e, "rnti": rng.getrandbits(16)}, "uci": {"a": a, "e": e}}
     return {"channel": channel, **keys.get(channel, {})}
+
+
+def random_name(rng: random.Random, channels: Sequence[str]) -> tuple[Code, dict[str, Any]]:
+    """Return a 5G code of one of the `channels`, and the fields of a header that name it."""
+    while True:
+        name = {"a": 32, "e": 864} | random_nr(rng, rng.choice([600, 600, 1200, 2400, 2400, 2 * MAX_E + 1]))
+        if name["channel"] in channels and (code := named_code(name["channel"], name["a"], name["e"])):
+            return code, {key: name[key] for key in ("channel", "a", "e")} | {"any_rnti": rng.random() < 0.3}
 
 
 def _random_tables(rng: random.Random, config: Config) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polarharq.model import CheckError, Code, Spec, decode_quantized
+from polarharq.model.construction.rnti import implied_rnti
 from polarharq.model.decoder import needs_list
 from polarharq.model.harq import Fault, Header, Receiver, Transmitter
 from polarharq.model.hopeless import is_hopeless, threshold_of
@@ -27,7 +28,7 @@ from polarharq.sim.bench.wire import (
 
 
 class Answer(NamedTuple):
-    """The bytes of an answer, and its last beat's `tuser`, with the quality above it.
+    """The bytes of an answer, and its last beat's `tuser`, with the quality or `tid` above it.
 
     The model also knows if it was `listed`, or `skipped` as hopeless.
     """
@@ -229,7 +230,7 @@ class Scoreboard:
         """Return the model's answer to each block that was answered. Frames are decoded in batches."""
         model = Transmitter(self.spec) if self.top == Top.TX else Receiver(self.spec)
         changes, expected = deque(life.changes), dict[int, Answer]()
-        batches: dict[tuple[int, ...], list[tuple[int, Code, NDArray]]] = defaultdict(list)
+        batches: dict[tuple, list[tuple[int, Code, NDArray]]] = defaultdict(list)
         for index, got in answers.items():
             header, values, last, _, paths, threshold = life.blocks[index]
             while changes and changes[0].stop <= index:
@@ -248,25 +249,25 @@ class Scoreboard:
                 (fault, frame), data, user = model.store(header, values, last=last), b"", user & ~FLAG
                 if not fault:
                     code, user = model.code_of(header), user | model.quality(header, values) << 16
-                    alike = id(model.codes[header.code]), code.crc.mask, len(frame), paths, threshold
+                    alike = id(code.levels), code.crc, len(frame), paths, threshold
                     batches[alike].append((index, code, frame))
             expected[index] = Answer(b"\0" if fault else data, user | fault << FAULT_SHIFT)
-            seen[fault.name if fault else model.codes[header.code].scheme] += 1
+            seen[fault.name if fault else model.code_of(header).scheme] += 1
 
         for (*_, paths, threshold), batch in batches.items():
             indices, codes, frames = zip(*batch, strict=True)
             decoded = self._decode(codes[0], np.array(frames), paths, threshold)
-            for index, (data, ack, listed, skipped) in zip(indices, decoded, strict=True):
+            for index, (data, ack, listed, skipped, rnti) in zip(indices, decoded, strict=True):
                 flag = FLAG if ack and self.top == Top.RX else 0
-                expected[index] = Answer(data, expected[index].user | flag, listed, skipped)
+                expected[index] = Answer(data, expected[index].user | flag | rnti << 16, listed, skipped)
                 seen["skipped" if skipped else ("ACK" if ack else "NACK") + " after the list" * listed] += 1
         size = self.spec.beat(self.top)[1] // 8
         return {n: a._replace(data=a.data + bytes(-len(a.data) % size)) for n, a in expected.items()}
 
     def _decode(
         self, code: Code, frames: NDArray, paths: int, threshold: int
-    ) -> Iterator[tuple[bytes, bool, bool, bool]]:
-        """Return each frame's bytes, its ACK, whether it needs the list, and whether it is hopeless."""
+    ) -> Iterator[tuple[bytes, bool, bool, bool, int]]:
+        """Return each frame's bytes, its ACK, whether it needs the list or is hopeless, and its `tid`."""
         llr = self.spec.llr
         decoded = decode_quantized(code, frames, llr, threshold=threshold)
         skipped = is_hopeless(code.k, frames, llr, threshold)
@@ -274,7 +275,9 @@ class Scoreboard:
         if listed.any():
             decoded = decode_quantized(code, frames, llr, paths=paths, threshold=threshold)
         shown = decoded.message if self.top == Top.DECODER else decoded.payload
-        return zip(map(_bytes, shown), decoded.ack.tolist(), listed.tolist(), skipped.tolist(), strict=True)
+        rntis = implied_rnti(code, decoded.message) if self.spec.channels and code.takes_rnti else 0 * listed
+        facts = decoded.ack, listed, skipped, rntis
+        return zip(map(_bytes, shown), *(fact.tolist() for fact in facts), strict=True)
 
 
 def _bytes(bits: NDArray) -> bytes:

@@ -38,7 +38,7 @@ class Phase:
     """`beats` [n, 3] (data, user, last) join the source's queue, while the bus makes `accesses` in order.
 
     A row holds 8 LLRs or bits. A wider port takes several rows as one beat, with the first one's `user` and
-    the final one's `last`; likewise, a wider answer is reported a byte at a time. `user` has `tid` above it.
+    the final one's `last`; likewise, a wider answer is reported a byte at a time. `user` is a `side_word`.
 
     The phase ends when the accesses are over, `cycles` have passed, and `answers` blocks have been answered
     since the reset. With `reset`, it ends after `cycles` whatever is under way, in one cycle of reset.
@@ -94,7 +94,7 @@ class Event(IntEnum):
     """An event is five words: its kind, its cycle, and what is listed here."""
 
     TAKEN = 0  # the core took a row
-    BEAT = 1  # a byte of data, user (with the quality above it), last
+    BEAT = 1  # a byte of data, user (with the quality or `tid` above it), last
     RESPONSE = 2  # the access's number since the reset, data, resp
     RESET = 3
     RELEASED = 4  # in a closed loop, a block joined the source's queue: its number, its process

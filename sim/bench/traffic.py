@@ -14,6 +14,7 @@ from polarharq.model import Bits, Code, Spec, encode
 from polarharq.model.harq import Header, beats
 from polarharq.model.hopeless import MAX_THRESHOLD, information_table
 from polarharq.model.settings import Top
+from polarharq.sim.bench.random_codes import random_name
 from polarharq.sim.bench.scoreboard import Scoreboard
 
 KINDS = ("noisy", "strong", "noisy", "weak", "zero", "noisy", "saturated", "random", "ties", "close")
@@ -37,6 +38,7 @@ class Packet:
     snr: float
     given: NDArray | None
     rnti: int  # as `tid` has it
+    named: dict[str, Any]  # the fields of its header that name a 5G code
     rounds: tuple[int, ...] = ()  # sent so far
 
 
@@ -54,6 +56,7 @@ class Traffic:
         self.processes = 1 if top == Top.DECODER else spec.core.processes
         self._beat = spec.beat(top)[0]
         self.codes: dict[int, Code] = {0: spec.code}
+        self.varies = True  # whether packets name random 5G codes, where blocks name theirs
         self.changing: int | None = None
         self.seen: Counter[str] = Counter()
         self._packets: dict[int, Packet] = {}
@@ -62,8 +65,11 @@ class Traffic:
 
     def packet(self, number: int = 0, kind: str | None = None, given: NDArray | None = None) -> Packet:
         """Return a new packet, with a random payload."""
-        code = self.codes[number]
-        payload, coded = next(self._stock.setdefault(id(code), self._messages(code)))
+        code, named = self.codes[number], {}
+        if self.spec.channels and given is None and self.varies:
+            code, named = random_name(self.random, self.spec.channels)
+        stock = self._messages(code, 1) if named else self._stock.setdefault(id(code), self._messages(code))
+        payload, coded = next(stock)
         kind = kind or self.random.choice(KINDS)
         ebn0_db = {"strong": 12, "weak": -3}.get(kind, self.random.uniform(2, 5))
         snr = code.k / sum(code.lengths[: self.random.randint(1, code.rounds)]) * 10 ** (ebn0_db / 10)
@@ -72,7 +78,7 @@ class Traffic:
         if rnti and code.takes_rnti:
             coded = encode(code.with_rnti(rnti), payload[None])[0]
             rnti ^= int(self._rntis.random() < 0.1) << int(self._rntis.integers(16))  # meant for another
-        return Packet(f"frame {self._count}", number, code, payload, coded, kind, snr, given, rnti)
+        return Packet(f"frame {self._count}", number, code, payload, coded, kind, snr, given, rnti, named)
 
     def packet_at_a_threshold(self, number: int, round: int) -> tuple[Packet, int]:
         """Return a packet, and the threshold that its information by `round` meets, or misses, most narrowly.
@@ -117,7 +123,7 @@ class Traffic:
         packet, roll = self._packets.get(process), self.random.random
         if self.top == Top.DECODER:
             return self.packet(), 1, True
-        if packet and packet.code is not self.codes.get(packet.number):
+        if packet and not packet.named and packet.code is not self.codes.get(packet.number):
             # Its code is gone. Go on without the flag, which shows whether the core forgot the packet.
             self.seen["stale packet"] += 1
             packet = self.packet(packet.number if packet.number in self.codes else 0)
@@ -153,11 +159,8 @@ class Traffic:
             self.seen[f"{packet.kind} LLRs"] += 1
         if len(values) % self._beat:
             values = np.concatenate([values, self._noise(1)[len(values) % self._beat :]])
-        return (
-            Header(process=process, code=packet.number, round=round, new_data=new_data, rnti=packet.rnti),
-            values,
-            packet.name,
-        )
+        header = Header(process=process, code=packet.number, round=round, new_data=new_data, rnti=packet.rnti)
+        return replace(header, **packet.named), values, packet.name
 
     def _spoil(self, header: Header, values: NDArray, label: str) -> None:
         """Send a block with a wrong length, or with one or more wrong fields."""
@@ -176,7 +179,7 @@ class Traffic:
                 "process": range(self.processes, 16),
                 "code": [n for n in range(16) if n not in self.codes and n != self.changing],
                 "round": [0, *range(self.codes[header.code].rounds + 1, 16)],
-            }
+            } | ({"a": [0, *range(1707, 2048)], "e": range(20, 0, -1)} if self.spec.channels else {})
             fields = [name for name, choices in wrong.items() if choices]
             fields = self.random.sample(fields, min(len(fields), self.random.choice([1, 1, 1, 2, 3])))
             # The first wrong value is the likeliest to slip through.
@@ -231,7 +234,7 @@ class Traffic:
         noise = np.frombuffer(self.random.randbytes(self._beat * count), np.uint8)
         return noise & 1 if self.top == Top.TX else noise.view(np.int8)
 
-    def _messages(self, code: Code) -> Iterator[tuple[Bits, Bits]]:
+    def _messages(self, code: Code, batch: int = 64) -> Iterator[tuple[Bits, Bits]]:
         while True:
-            payloads = self._rng.integers(0, 2, (64, code.payload_bits), np.uint8)
+            payloads = self._rng.integers(0, 2, (batch, code.payload_bits), np.uint8)
             yield from zip(payloads, encode(code, payloads), strict=True)

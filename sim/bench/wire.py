@@ -24,8 +24,10 @@ def user_word(header: Header) -> int:
 
 
 def side_word(header: Header) -> int:
-    """Return a block's `tuser`, with its `tid` above it."""
-    return user_word(header) | header.rnti << 16
+    """Return a block's `tuser`, with its `tid` above it, and above that its `s_axis_code`."""
+    channel = {"bch": 0, "dci": 1, "uci": 2}.get(header.channel, 3)
+    code = header.a | header.e << 12 | channel << 28 | header.any_rnti << 30
+    return user_word(header) | header.rnti << 16 | code << 32
 
 
 def data_words(values: NDArray, top: str) -> NDArray:
@@ -67,5 +69,5 @@ def patience(spec: Spec) -> int:
     """Return more cycles than a core of this spec can need from one sign of life to the next."""
     code, core = spec.code, spec.core
     places = code.segment_count * sum(max(level.mother_length, 2 * core.lanes) for level in code.levels)
-    places = core.max_length or max(2 * places, 2048 * (core.family == "nr"))
+    places = core.max_length or max(2 * places, 2048 * (core.family == "nr" or bool(spec.channels)))
     return 2000 + 4 * sum(code.lengths) + 64 * places * (1 if core.list == 1 else max(core.list, 8))

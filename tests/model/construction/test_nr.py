@@ -175,7 +175,7 @@ def test_the_format_grows_finer_with_the_repeats_unless_it_is_stated():
         ({"a": 32}, "channel is missing"),
         ({"channel": "bch", "e": 432}, "always has a = 32 and e = 864"),
         ({"channel": "dci", "a": 40, "e": 108, "rnti": 16**4000}, "rnti holds a number of thousands"),
-        ({"channel": "sci"}, 'must be "bch", "dci" or "uci"'),
+        ({"channel": "sci"}, 'must be "bch", "dci", "uci", "downlink" or "any"'),
         ({"channel": "dci", "a": 40, "e": 108, "crc_start": 0xFFFFFF}, "must be 0, .* or be left out"),
         ({"channel": "bch", "rnti": 1}, "only dci masks"),
         ({"channel": "dci", "a": 40}, "e is missing"),
