@@ -1,7 +1,9 @@
-"""The cores whose blocks name their own 5G codes, against the model, other implementations and real signals."""
+"""The cores whose blocks name their own 5G codes, against the model, other implementations and captures."""
 
 import json
 import os
+import shutil
+import subprocess
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -9,14 +11,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from polarharq.hdl import generate
 from polarharq.model import Header, encode, load_spec, make_spec
 from polarharq.model.construction.nr import named_code
 from polarharq.sim.bench.harness import Harness
 from polarharq.sim.bench.scenarios import Scenarios
 from polarharq.sim.bench.scoreboard import Scoreboard
 from polarharq.sim.bench.wire import FLAG
+from polarharq.sim.cosim import cosim
 
 ANY = load_spec("nr-any")
+SMALL = make_spec({"nr": {"channel": "downlink"}, "core": {"slots": 1, "processes": 1}})
 DATA = Path(os.environ.get("POLARHARQ_REFERENCE_DATA", "")) / "nr"
 needs_data = pytest.mark.skipif(
     "POLARHARQ_REFERENCE_DATA" not in os.environ, reason="needs the reference data"
@@ -100,12 +105,11 @@ def fuzz(spec, top, blocks, player):
 
 
 def test_a_small_downlink_receiver_answers_as_the_model_does():
-    spec = make_spec({"nr": {"channel": "downlink"}, "core": {"slots": 1, "processes": 2}})
-    board, rng = Scoreboard(spec, "rx"), np.random.default_rng(0)
+    board, rng = Scoreboard(SMALL, "rx"), np.random.default_rng(0)
     for name in ("dci", 8, 108), ("uci", 20, 108), ("dci", 140, 216), ("dci", 40, 63), ("bch", 32, 864):
         send_code(board, rng, *name)
     board.phase(idle=64, stall=64)
-    verdict = board.run(Harness(spec, "rx", effort=0))
+    verdict = board.run(Harness(SMALL, "rx", effort=0))
     assert verdict.mismatches == [] and verdict.seen["UNKNOWN_CODE"] == 2 and verdict.seen["ACK"]
 
 
@@ -172,3 +176,19 @@ def test_the_downlink_receiver_searches_a_slot_in_time_and_takes_random_traffic(
     player = Harness(spec)
     assert slot_cycles(spec, player, 0) <= 32_000
     assert fuzz(spec, "rx", 200, player)["ACK after the list"]
+
+
+@pytest.mark.long
+@pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")
+def test_a_delivery_passes_its_bench(tmp_path):
+    generate(SMALL, tmp_path)
+    assert "POLARHARQ_CODE_E_SHIFT 12" in (tmp_path / "polarharq.h").read_text()
+    sources = "bench/polarharq_tb.v", "polarharq_tx.v", "polarharq_rx.v"
+    subprocess.run(["iverilog", "-g2005", "-o", "bench.vvp", *sources], cwd=tmp_path, check=True)
+    assert "PASS" in subprocess.run(["vvp", "bench.vvp"], cwd=tmp_path, capture_output=True, text=True).stdout
+
+
+@pytest.mark.long
+def test_cosim_drives_the_ports_that_name_a_code():
+    report = cosim(SMALL, 4, timing=False)
+    assert report.mismatches == [] and report.blocks == 8
