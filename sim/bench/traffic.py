@@ -65,7 +65,7 @@ class Traffic:
 
     def packet(self, number: int = 0, kind: str | None = None, given: NDArray | None = None) -> Packet:
         """Return a new packet, with a random payload."""
-        code, named = self.codes[number], {}
+        code, named = self.codes[number], dict[str, Any]()
         if self.spec.channels and given is None and self.varies:
             code, named = random_name(self.random, self.spec.channels)
         stock = self._messages(code, 1) if named else self._stock.setdefault(id(code), self._messages(code))
@@ -183,7 +183,7 @@ class Traffic:
             fields = [name for name, choices in wrong.items() if choices]
             fields = self.random.sample(fields, min(len(fields), self.random.choice([1, 1, 1, 2, 3])))
             # The first wrong value is the likeliest to slip through.
-            values_of = {
+            values_of: dict[str, Any] = {
                 name: self.random.choice(wrong[name][: self.random.choice([2, 16])]) for name in fields
             }
             send(replace(header, **values_of), self._noise(self.random.randint(1, size + 2)), label)
