@@ -95,9 +95,9 @@ class Config:
     @property
     def frame_part(self) -> int:
         """The LLRs that go into a frame at once. With a list it is a word, since narrow memories waste RAM,
-        and every engine has a copy.
+        and every engine has a copy. So it is where the core builds its codes.
         """
-        return max(min(self.lanes, self.taken), self.leaf if self.has_list else 0)
+        return max(min(self.lanes, self.taken), self.leaf if self.has_list or self.builds_codes else 0)
 
     @property
     def loader_lag(self) -> int:
