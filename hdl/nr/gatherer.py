@@ -43,7 +43,7 @@ class BitGatherer(Gatherer):
         wrong = register(m, Cat(remainder[RNTI_BITS:].any(), (mask != keys.rnti) & ~keys.any_rnti), "wrong")
         failed = wrong.any() | Line(m, self.dead, "dead", read)[compared]
         with m.If(valid[compared] & step[compared].row.closes):
-            second = segment_of(self._config, step[compared].row).any()
+            second = segment_of(step[compared].row).any()
             m.d.sync += self.failed.eq(Mux(second, Cat(self.failed[0], failed), failed))
         m.d.sync += self.checked.eq(job[compared].chain != SHORT_UCI)
 
