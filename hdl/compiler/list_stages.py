@@ -8,7 +8,7 @@ from amaranth.utils import exact_log2
 from polarharq.hdl.compiler.config import WIDEST_LEAF
 from polarharq.hdl.compiler.stages import RAM
 
-ISSUE = 0  # the pass knows the path that it goes on from, and reads that one's state
+ISSUE = 0  # the pass knows the path that it goes on from, and reads that one's record and nodes
 TURN = ISSUE - 1  # it looks that path up among the survivors
 FETCHED = TURN - 1  # the instruction has come from its block RAM, and its burst of passes may begin
 FETCH = FETCHED - RAM  # the program is read
@@ -16,14 +16,15 @@ CURSOR = FETCH - 1  # where the list stands in its program
 PICK = CURSOR - 1  # one of the lists that are ready is picked
 WAKE = PICK - 1  # a list is marked as ready
 
-READ = ISSUE + 1  # the parent's LLRs and the stored partial sums are read
+LOOK = ISSUE + 1  # the holder of its parent is picked, and its bits and words are read
+READ = LOOK + 1  # the parent's LLRs and the stored partial sums are read
 PARENT = READ + RAM  # the LLRs come from the frame, or from an inner node
 COMPARE = PARENT + 1  # their magnitudes are added and subtracted
 COMPUTE = COMPARE + 1  # f or g
 CHILD = COMPUTE + 1  # the child's LLRs go to their store, or down the chain of halvings
 LEAF = CHILD + exact_log2(WIDEST_LEAF)  # the leaf's LLRs, whichever its size
 
-STATE = ISSUE + RAM  # the path's bits, its lineage and the record of its latest leaf have been read
+STATE = LOOK + RAM  # all that has arrived
 FLIPPED = STATE + 1  # the survivor's bits are flipped in that leaf's codeword
 ADOPTED = FLIPPED + 1  # that codeword joins the path's bits
 STORE = ADOPTED + 2  # they are stored as a word of inputs
@@ -43,7 +44,7 @@ FORK_LATENCY = 3  # from a fork's first input to its first output
 ANCESTOR = RAM + 3  # cycles to find the slot that holds a word of a path's result
 PATH_RESULT = 1 + ANCESTOR + RAM + 1  # and to read that word, with a register each way to the engines
 
-SPACING = SAVE + 1
+SPACING = SAVE + 1 - LOOK
 """The least number of cycles between the passes of one path in two instructions."""
 
 assert ADOPTED + 1 == COMPUTE, "a survivor's codeword must be there for the partial sums of its next g"

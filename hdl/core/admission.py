@@ -63,11 +63,8 @@ class Admission(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         config, block, user = self._tables.config, self.block, self.block.user
-        m.submodules.skid = skid = Skid(self.i.payload.shape())
-        wiring.connect(m, wiring.flipped(self.i), skid.i)
-        beat, draining, posted = skid.o, Signal(), self.posted.valid
-        m.d.comb += [block.beats.payload.eq(beat.payload), block.beats.valid.eq(beat.valid)]
-        m.d.comb += [beat.ready.eq(block.beats.ready | draining), self.waiting.eq(beat.payload.user)]
+        draining, posted = Signal(), self.posted.valid
+        beat = self._buffer(m, draining)
 
         code = user.code[: self._process["code"].width]
         this = register(m, Cat(user.round == n + 1 for n in range(config.limits.rounds)), "this_round")
@@ -111,6 +108,21 @@ class Admission(wiring.Component):
                 m.next = "idle"
         self._post(m, code, fault, beat.payload, fsm.ongoing("idle"))
         return m
+
+    def _buffer(self, m: Module, draining: Value) -> Any:
+        """Return the port's beats a cycle later, and offer them to the block unless they are `draining`.
+
+        Their data stays in one of two places, so that the block's `ready` has only a pointer to move.
+        """
+        m.submodules.skid = skid = Skid(self.i.payload.shape())
+        wiring.connect(m, wiring.flipped(self.i), skid.i)
+        port, beat, offered, written, read = self.i, skid.o, self.block.beats, Signal(), Signal()
+        places = [register(m, port.payload.data, "place", enable=port.ready & (written == n)) for n in (0, 1)]
+        m.d.sync += [written.eq(written ^ port.valid & port.ready), read.eq(read ^ beat.valid & beat.ready)]
+        m.d.comb += [offered.payload.eq(beat.payload), offered.payload.data.eq(Array(places)[read])]
+        m.d.comb += [offered.valid.eq(beat.valid), beat.ready.eq(offered.ready | draining)]
+        m.d.comb += self.waiting.eq(beat.payload.user)
+        return beat
 
     def _processes(self, m: Module, update: Value, updated: Value) -> Any:
         """Keep each process's code and rounds, and return those of the block's process."""

@@ -24,6 +24,7 @@ from polarharq.hdl.compiler.list_stages import (
     GATHER,
     ISSUE,
     KNOWN,
+    LOOK,
     PRICED,
     READ,
     RECALL,
@@ -74,7 +75,7 @@ class Bits(wiring.Component):
             latest=config.leaf, sibling=config.leaf, **when(config.limits.known, gathered=LIST_LEAF)
         )
         states = Ram.add(m, "states", shape.size, 1 << state_layout(config).size)
-        state = Line(m, shape(states.fetch(m, passes[ISSUE].source, "state")), "state", STATE)
+        state = Line(m, shape(states.fetch(m, passes[LOOK].source, "state")), "state", STATE)
         results = Ram.add(m, "results", config.leaf, self._depth)
         m.d.comb += self.word.eq(results.fetch(m, self.address, "result"))
 
@@ -101,8 +102,9 @@ class Bits(wiring.Component):
         """Return in stage ADOPTED the codeword that the pass's path took at the leaf before, repeated."""
         records = Ram.add(m, "records", RECORD.size, 1 << state_layout(self._config).size)
         records.write(m, self.passes[PRICED].home, self.record, self.passes[PRICED].active)
-        record, now = RECORD(records.fetch(m, self.passes[ISSUE].source, "record")), self.passes[STATE]
-        coming = self.passes[STATE - 1]
+        fetched = RECORD(records.fetch(m, self.passes[ISSUE].source, "fetched"))
+        record = Line(m, fetched, "record", ISSUE + RAM)[STATE]
+        coming, now = self.passes[STATE - 1], self.passes[STATE]
         repeats, parity = (coming.previous.kind == kind for kind in (Kind.REPETITION, Kind.PARITY))
         # Which of the weakest LLRs the forks have flipped. In a parity check the first goes along with each.
         flipped = register(m, Mux(parity, Cat(coming.flips.xor(), coming.flips), coming.flips), "flipped")

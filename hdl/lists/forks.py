@@ -14,7 +14,7 @@ from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import struct
 from polarharq.hdl.compiler.list_schedule import MOST_FORKS
 from polarharq.hdl.compiler.list_stages import FORK_LATENCY, SORT_LATENCY, TURN, WAKE
-from polarharq.hdl.lib.pipeline import Line, Ram, copy_fields, one_hot, register, wire
+from polarharq.hdl.lib.pipeline import Line, Ram, copy_fields, one_hot, register
 from polarharq.hdl.lists.costs import flip_costs_layout, paid
 from polarharq.hdl.lists.passes import candidate_layout, groups, slot_layout, survivor_signature
 from polarharq.hdl.lists.sorter import Sorter
@@ -52,7 +52,8 @@ class Fork(wiring.Component):
         shape, first = self.i.shape(), Line(m, self.first, "first", _LOOKUP)
         # A flipped candidate is of use only while there are places left, so no more than half of them wait.
         m.submodules.waiting = waiting = Sorter(shape, self._size // 2)
-        original, cost = register(m, self.i, "original"), register(m, self.cost, "cost")
+        original = register(m, self.i, "original")
+        cost = ~register(m, ~self.cost, "cost")  # Plain, it would turn the costs' memory into slow block RAM.
         flipped = Signal(shape, reset_less=True)
         m.d.sync += [
             flipped.eq(original),
@@ -63,15 +64,15 @@ class Fork(wiring.Component):
 
         # Which of the two kinds leaves next is settled a cycle ahead, for the clock's sake.
         head, advances = Signal(shape, reset_less=True), first[_ADD] | ~waiting.pop
-        following = shape(wire(m, Mux(advances, self._unflipped(m, advances), head), "following"))
-        best, second = [*waiting.entries, flipped][:2]
-        staying = shape(wire(m, Mux(waiting.pop, second, best), "staying"))
+        coming, (best, second, *_) = self._unflipped(m, advances), [*waiting.entries, flipped]
 
         def wins(other: Any) -> Value:
-            return ~other.dead & (following.dead | (other.metric < following.metric))
+            over = (other.metric < Cat(each.metric, each.dead) for each in (coming, head))
+            return ~other.dead & Mux(advances, *over)
 
-        m.d.sync += head.eq(following)
-        m.d.sync += waiting.pop.eq(~first[_ADD] & (wins(staying) & ~first[_MERGE] | wins(flipped)))
+        staying_wins = Mux(waiting.pop, wins(second), wins(best)) & ~first[_MERGE]
+        m.d.sync += head.eq(Mux(advances, coming, head))
+        m.d.sync += waiting.pop.eq(~first[_ADD] & (staying_wins | wins(flipped)))
         m.d.comb += self.o.eq(register(m, Cat(Mux(waiting.pop, best, head), waiting.pop), "survivor"))
         return m
 

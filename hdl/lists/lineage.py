@@ -14,7 +14,7 @@ from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import segment_of, struct, table_layouts
-from polarharq.hdl.compiler.list_stages import ISSUE, READ, RECALL, STATE
+from polarharq.hdl.compiler.list_stages import ISSUE, LOOK, READ, RECALL, STATE
 from polarharq.hdl.compiler.stages import RAM
 from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.crossbar import choose
@@ -70,7 +70,8 @@ class Lineage(wiring.Component):
         config, shape = self._config, self.holders.sibling.shape()
         rows = Ram.add(m, "nodes", shape, 1 << state_layout(config).size)
         now, after = self.passes[ISSUE], self.passes[READ]
-        row, size = rows.peek(m, now.source), computes_words(config, now.instruction, shape.length + 1)
+        row = register(m, rows.peek(m, now.source), "row")
+        size = register(m, computes_words(config, now.instruction, shape.length + 1), "size")
         parent = any_of(Mux(size[n], row[n], 0) for n in range(stored_heights(config)))
         m.d.comb += self.holders.parent.eq(register(m, parent, "parent"))
         m.d.comb += self.holders.sibling.eq(register(m, row, "siblings"))
@@ -87,7 +88,7 @@ class Lineage(wiring.Component):
         config, bits, now = self._config, len(self.recalled), self.passes[STATE]
         shape = data.ArrayLayout(bits, config.limits.length // config.leaf)
         rows = Ram.add(m, "words", shape.size, 1 << state_layout(config).size)
-        row = rows.fetch(m, self.passes[ISSUE].source, "row")
+        row = rows.fetch(m, self.passes[LOOK].source, "row")
         if config.limits.known:
             assert STATE + 3 == RECALL  # Its block RAMs lie far apart, so the row first comes together.
             path = choose(m, register(m, row, "near"), self.passes[STATE + 1].instruction.move.address, bits)

@@ -28,16 +28,14 @@ class Sorter(wiring.Component):
         held = [Signal.like(new, name=f"entry_{place}", reset_less=True) for place in range(size)]
         filled = Signal(size)
         staying = wire(m, Mux(self.clear, 0, filled), "staying")
-        beats = [
-            kept(m, ~new.dead & (~staying[n] | (new.metric < held[n].metric)), "beats")[0]
-            for n in range(size)
-        ]
+        # A dead entry beats nothing but empty places, which stay empty.
+        beats = [Cat(new.metric, new.dead) < Cat(held[n].metric, ~staying[n]) for n in range(size)]
         for place, entry in enumerate(held):
             # A pop moves the entries forward, and the new one moves those that it beats back again.
             ahead, behind = held[max(place - 1, 0)], held[min(place + 1, size - 1)]
             beats_ahead = beats[place - 1] if place else Const(0)
             beats_behind = beats[place + 1] if place + 1 < size else 1
-            enters = Mux(self.pop, beats_behind, ~beats_ahead)
+            enters = kept(m, Mux(self.pop, beats_behind, ~beats_ahead), "enters")
             with m.If(self.pop ^ beats[place]):
                 m.d.sync += entry.eq(Mux(enters, new, Mux(self.pop, behind, ahead)))
             m.d.comb += [self.entries[place].eq(entry), self.entries[place].dead.eq(~filled[place])]

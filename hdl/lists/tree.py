@@ -12,7 +12,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.config import Config
-from polarharq.hdl.compiler.list_stages import CHILD, COMPUTE, ISSUE, LEAF, PARENT, READ
+from polarharq.hdl.compiler.list_stages import CHILD, COMPUTE, LEAF, LOOK, PARENT, READ
 from polarharq.hdl.engine.arithmetic import Kernel, llr_layout
 from polarharq.hdl.engine.lanes import children, frame_llrs, frame_signature, parent_llrs
 from polarharq.hdl.lib.convoy import Convoy
@@ -52,7 +52,7 @@ class Tree(wiring.Component):
 
     def _read(self, m: Module, banks: list[Ram]) -> list[Value]:
         """Return the parent's LLRs in stage PARENT. A half of 2**n words starts at word 2**n of its bank."""
-        config, early, now = self._config, self.passes[ISSUE], self.passes[READ]
+        config, early, now = self._config, self.passes[LOOK], self.passes[READ]
         heights, width = stored_heights(config), config.leaf
         word = register(
             m, (computes_words(config, early.instruction, heights) | early.index)[:heights], "word"
