@@ -9,9 +9,7 @@ from amaranth.utils import ceil_log2, exact_log2
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.image import table_words
-from polarharq.hdl.compiler.layouts import (
-    table_layouts,
-)
+from polarharq.hdl.compiler.layouts import table_layouts
 from polarharq.hdl.lib.pipeline import Ram
 from polarharq.model.harq import beats
 

@@ -124,13 +124,7 @@ class LinkTester(wiring.Component):
         return m
 
     def _send(
-        self,
-        m: Module,
-        jobs: Turns,
-        setup: data.View,
-        source: Generator,
-        start: Value,
-        packets: Value,
+        self, m: Module, jobs: Turns, setup: data.View, source: Generator, start: Value, packets: Value
     ) -> None:
         """Turn jobs into blocks for the transmitter. A run begins with a new packet for each process."""
         checker, o = self._checker, self.payloads

@@ -21,10 +21,9 @@ from polarharq.boards.tester_map import SETUP, Counter, Register
 from polarharq.hdl import code_image
 from polarharq.hdl.core.registers import REGISTERS, LoadError
 from polarharq.hdl.lib.ports import USER
-from polarharq.model import CheckError, Code, InputError, Spec
+from polarharq.model import Bits, CheckError, Code, InputError, Spec
 from polarharq.model.harq import Fault, beats
 from polarharq.model.hopeless import threshold_of
-from polarharq.model.polar import Bits
 from polarharq.model.spec import as_spec, stated_core
 
 _LOADED_CODE = 1

@@ -5,9 +5,7 @@ from typing import Any
 
 from polarharq.hdl.compiler.config import Config, Limits, has_plain_crc
 from polarharq.hdl.compiler.routing import Row
-from polarharq.model.code import Code
-from polarharq.model.crc import Crc
-from polarharq.model.errors import InputError
+from polarharq.model import Code, Crc, InputError
 
 
 @dataclass

@@ -12,8 +12,7 @@ from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import pack, table_layouts
 from polarharq.hdl.compiler.program import compile_code
 from polarharq.hdl.compiler.sizing import check_fit, configure
-from polarharq.model.code import Code
-from polarharq.model.errors import InputError
+from polarharq.model import Code, InputError
 from polarharq.model.spec import Spec, as_spec
 
 IMAGE_FORMAT = 1

@@ -5,8 +5,7 @@ from polarharq.hdl.compiler.draft import Program
 from polarharq.hdl.compiler.receiving import receive
 from polarharq.hdl.compiler.routing import Row
 from polarharq.hdl.compiler.transmitting import transmit
-from polarharq.model.code import Code
-from polarharq.model.errors import InputError
+from polarharq.model import Code, InputError
 from polarharq.model.settings import LARGEST_BLOCK
 
 

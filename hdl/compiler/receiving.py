@@ -12,9 +12,8 @@ from polarharq.hdl.compiler.list_schedule import ListSchedule
 from polarharq.hdl.compiler.routing import CONSTANT, Row, Sources, chunks, idle, route, route_words
 from polarharq.hdl.compiler.schedule import Schedule
 from polarharq.hdl.compiler.walk import Walk, padded
-from polarharq.model.code import Code
+from polarharq.model import Block, Code
 from polarharq.model.harq import beats
-from polarharq.model.polar import Block
 
 STORE_LATENCY = 5
 """Steps from the one that takes a beat to the first that can read it back."""

@@ -7,11 +7,10 @@ from polarharq.hdl.compiler.config import Config, Limits
 from polarharq.hdl.compiler.draft import Program
 from polarharq.hdl.compiler.program import compile_code
 from polarharq.hdl.compiler.transmitting import MESSAGE_WORD
+from polarharq.model import InputError, Spec
 from polarharq.model.code import covering_length
-from polarharq.model.errors import InputError
 from polarharq.model.harq import beats
 from polarharq.model.settings import LARGEST_BLOCK, Top
-from polarharq.model.spec import Spec
 
 _ABILITIES = {
     "repeats": "repeats, shortens or reorders its coded bits",

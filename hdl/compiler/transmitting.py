@@ -7,9 +7,8 @@ from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.draft import Program, crc_number, crc_offset
 from polarharq.hdl.compiler.routing import CONSTANT, Row, Sources, chunks, idle, route, route_words
 from polarharq.hdl.compiler.walk import bits_at
-from polarharq.model.code import Code
+from polarharq.model import Block, Code
 from polarharq.model.harq import beats
-from polarharq.model.polar import Block
 from polarharq.model.settings import BEAT
 
 MESSAGE_WORD = 32

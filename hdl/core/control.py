@@ -8,9 +8,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.config import Config
-from polarharq.hdl.compiler.layouts import (
-    struct,
-)
+from polarharq.hdl.compiler.layouts import struct
 from polarharq.hdl.core.image_reader import ImageReader
 from polarharq.hdl.core.registers import REGISTERS, LoadError, constants, registers_of
 from polarharq.hdl.lib.pipeline import Line, Ram, any_of, register

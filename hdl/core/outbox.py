@@ -7,10 +7,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.config import Config
-from polarharq.hdl.compiler.layouts import (
-    beat_out,
-    struct,
-)
+from polarharq.hdl.compiler.layouts import beat_out, struct
 from polarharq.hdl.compiler.stages import RAM
 from polarharq.hdl.core.tickets import in_turn
 from polarharq.hdl.lib.pipeline import Line, Ram, Skid
@@ -26,13 +23,7 @@ class Outbox(wiring.Component):
 
     def __init__(self, config: Config, jobs: Ram) -> None:
         self._config, self._jobs = config, jobs
-        beat = {
-            "valid": 1,
-            "data": config.given,
-            "last": 1,
-            "ticket": range(config.tickets),
-            "passed": 1,
-        }
+        beat = {"valid": 1, "data": config.given, "last": 1, "ticket": range(config.tickets), "passed": 1}
         ports = {"settled": In(config.tickets), "o": Out(stream.Signature(beat_out(config)))}
         super().__init__({name: In(shape) for name, shape in beat.items()} | ports)
 

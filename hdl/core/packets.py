@@ -12,8 +12,7 @@ from polarharq.hdl.compiler.transmitting import MESSAGE_WORD
 from polarharq.hdl.core.admission import block_signature
 from polarharq.hdl.core.crc import crc_processor
 from polarharq.hdl.lib.pipeline import Ram, register
-from polarharq.model.crc import Crc
-from polarharq.model.harq import Fault
+from polarharq.model import Crc, Fault
 from polarharq.model.settings import BEAT
 
 WORD_BYTES = MESSAGE_WORD // BEAT

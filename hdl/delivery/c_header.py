@@ -8,9 +8,8 @@ from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.routing import chunks
 from polarharq.hdl.core.registers import REGISTERS, LoadError, constants
 from polarharq.hdl.lib.ports import NR_CODE, USER
+from polarharq.model import Fault, Spec
 from polarharq.model.code import MAX_ROUNDS
-from polarharq.model.harq import Fault
-from polarharq.model.spec import Spec
 
 Images = Mapping[str, Sequence[int]]
 """One code's image for each of "tx" and "rx"; empty if the cores load no codes."""

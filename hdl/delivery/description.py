@@ -9,8 +9,7 @@ from polarharq.hdl.compiler.image import signature
 from polarharq.hdl.delivery.ports import Widths
 from polarharq.hdl.lib.ports import NR_CODE, USER
 from polarharq.hdl.unrolled.plan import Plan
-from polarharq.model.code import Code
-from polarharq.model.harq import Fault
+from polarharq.model import Code, Fault
 from polarharq.model.hopeless import BIT, THRESHOLD
 from polarharq.model.settings import CoreSettings, Top
 

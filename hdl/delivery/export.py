@@ -16,8 +16,7 @@ from polarharq.hdl.delivery.description import TITLES, packing, settings
 from polarharq.hdl.delivery.ports import Port, Widths, flat_ports, with_vivado_attributes
 from polarharq.hdl.delivery.wasm import check_startup
 from polarharq.hdl.unrolled.plan import Plan
-from polarharq.model.code import Code
-from polarharq.model.errors import CheckError
+from polarharq.model import CheckError, Code
 from polarharq.model.files.prefix import PREFIX, check_prefix
 from polarharq.model.spec import Spec, as_spec
 

@@ -19,9 +19,7 @@ from polarharq.hdl.delivery.export import Export, export
 from polarharq.hdl.delivery.memories import warn_if_oversized
 from polarharq.hdl.delivery.ports import Port
 from polarharq.hdl.delivery.vectors import vectors
-from polarharq.model.code import Code
-from polarharq.model.errors import InputError
-from polarharq.model.files.output import atomic_write
+from polarharq.model import Code, InputError, atomic_write
 from polarharq.model.files.prefix import PREFIX, check_prefix, renamed
 from polarharq.model.spec import Spec, as_spec, save_code
 from polarharq.model.values import located

@@ -12,12 +12,9 @@ from polarharq.hdl.compiler.layouts import pack
 from polarharq.hdl.core.registers import REGISTERS, constants, registers_of
 from polarharq.hdl.delivery.export import Export
 from polarharq.hdl.lib.ports import NR_CODE, USER
-from polarharq.model.code import Code
+from polarharq.model import Code, Fault, Header, Receiver, Transmitter, decode_quantized, encode
 from polarharq.model.construction.nr import CHANNELS, nr_code
 from polarharq.model.construction.rnti import implied_rnti
-from polarharq.model.decoder import decode_quantized
-from polarharq.model.encoder import encode
-from polarharq.model.harq import Fault, Header, Receiver, Transmitter
 from polarharq.model.hopeless import MAX_THRESHOLD, THRESHOLD, is_hopeless
 from polarharq.model.settings import Top
 

@@ -32,11 +32,7 @@ class Datapath(wiring.Component):
             self._starts[height] = self._words
             self._words += max(1, (1 << height) // config.lanes)
         super().__init__(
-            {
-                "frame": In(frame_signature(config)),
-                "flips": In(config.leaf),
-                "codeword": Out(config.leaf),
-            }
+            {"frame": In(frame_signature(config)), "flips": In(config.leaf), "codeword": Out(config.leaf)}
         )
 
     def elaborate(self, platform: Any) -> Module:

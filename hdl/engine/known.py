@@ -31,13 +31,7 @@ class KnownBits(wiring.Component):
     def __init__(self, config: Config, passes: Convoy) -> None:
         self.passes = passes
         self._config = config
-        super().__init__(
-            {
-                "codeword": In(config.leaf),
-                "word": Out(config.leaf),
-                "flips": Out(config.leaf),
-            }
-        )
+        super().__init__({"codeword": In(config.leaf), "word": Out(config.leaf), "flips": Out(config.leaf)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -30,13 +30,7 @@ class Scheduler(wiring.Component):
         self.passes = passes
         self._tables, config = tables, tables.config
         self._cursor = struct(**start_layout(config).members, index=pass_layout(config)["index"].shape)
-        super().__init__(
-            {
-                "loaded": In(1),
-                "start": In(start_layout(config)),
-                "done": Out(1),
-            }
-        )
+        super().__init__({"loaded": In(1), "start": In(start_layout(config)), "done": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -34,13 +34,7 @@ class PartialSums(wiring.Component):
     def __init__(self, config: Config, passes: Convoy) -> None:
         self.passes = passes
         self._config = config
-        super().__init__(
-            {
-                "codeword": In(config.leaf),
-                "sums": Out(config.lanes),
-                "kept": Out(config.lanes),
-            }
-        )
+        super().__init__({"codeword": In(config.leaf), "sums": Out(config.lanes), "kept": Out(config.lanes)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -19,13 +19,7 @@ from polarharq.hdl.compiler.stages import RAM
 from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.crossbar import choose
 from polarharq.hdl.lib.pipeline import Line, Ram, any_of, register
-from polarharq.hdl.lists.passes import (
-    computes_words,
-    recodes,
-    slot_layout,
-    state_layout,
-    stored_heights,
-)
+from polarharq.hdl.lists.passes import computes_words, recodes, slot_layout, state_layout, stored_heights
 
 
 def holders_layout(config: Config) -> data.StructLayout:

@@ -16,13 +16,7 @@ from polarharq.hdl.compiler.layouts import job_layout, struct
 from polarharq.hdl.compiler.list_stages import CURSOR, FETCHED, ISSUE, SAVE, SPACING, WAKE
 from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.pipeline import Line, Ram, copy_fields, one_hot, register
-from polarharq.hdl.lists.passes import (
-    groups,
-    pass_layout,
-    previous_layout,
-    slot_layout,
-    survivor_signature,
-)
+from polarharq.hdl.lists.passes import groups, pass_layout, previous_layout, slot_layout, survivor_signature
 from polarharq.hdl.tables import Tables
 
 

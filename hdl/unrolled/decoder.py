@@ -15,8 +15,7 @@ from polarharq.hdl.lib.pipeline import Line, Ram, register, wire
 from polarharq.hdl.lib.ports import beat_layout
 from polarharq.hdl.unrolled.plan import Plan
 from polarharq.hdl.unrolled.steps import delay
-from polarharq.model.code import Code
-from polarharq.model.harq import Fault
+from polarharq.model import Code, Fault
 from polarharq.model.spec import Spec, as_spec
 
 

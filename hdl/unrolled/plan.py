@@ -9,11 +9,10 @@ from polarharq.hdl.compiler.walk import Node
 from polarharq.hdl.unrolled import planes
 from polarharq.hdl.unrolled.planes import Planes
 from polarharq.hdl.unrolled.steps import Step, Steps
+from polarharq.model import InputError, Spec
 from polarharq.model.code import covering_length
-from polarharq.model.errors import InputError
 from polarharq.model.polar import Block, first_occurrences, new_inputs
 from polarharq.model.settings import Top
-from polarharq.model.spec import Spec
 
 LONGEST_FRAME = 1024
 QUEUE_CYCLES = 4

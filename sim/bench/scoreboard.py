@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from polarharq.model import CheckError, Code, Spec, decode_quantized
+from polarharq.model import CheckError, Code, Fault, Header, Receiver, Spec, Transmitter, decode_quantized
 from polarharq.model.construction.rnti import implied_rnti
 from polarharq.model.decoder import needs_list
-from polarharq.model.harq import Fault, Header, Receiver, Transmitter
 from polarharq.model.hopeless import is_hopeless, threshold_of
 from polarharq.model.settings import BEAT, Top
 from polarharq.sim.bench.script import ALWAYS, Access, Phase, Player, Script, Trace

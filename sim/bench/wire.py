@@ -9,8 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from polarharq.model import Spec
-from polarharq.model.harq import Header
+from polarharq.model import Header, Spec
 from polarharq.model.settings import Top
 
 PROCESS = 0xF

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from polarharq.model import Spec
-from polarharq.model.polar import Bits, Indices
+from polarharq.model import Bits, Indices, Spec
 from polarharq.sim.kernels.batch import batch_frames, kernel, zeros
 from polarharq.sim.kernels.codec import Codec, Decoder
 from polarharq.sim.kernels.noise import fill_bits
@@ -27,12 +26,7 @@ class Point:
 
 @kernel
 def _count(
-    sent: Bits,
-    decoded: Bits,
-    ack: NDArray[np.bool_],
-    acked: NDArray[np.bool_],
-    wrong: NDArray,
-    out: Indices,
+    sent: Bits, decoded: Bits, ack: NDArray[np.bool_], acked: NDArray[np.bool_], wrong: NDArray, out: Indices
 ) -> None:
     """Add the first len(`acked`) frames to the `COUNTERS` in `out`, and their ACKs to `acked`."""
     for frame in range(len(acked)):

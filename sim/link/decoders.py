@@ -7,10 +7,9 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from polarharq.model import Decoded, InputError, LlrFormat, Spec
+from polarharq.model import Bits, Decoded, InputError, LlrFormat, Spec
 from polarharq.model.decoder import LLR_LIMIT, list_size
 from polarharq.model.hopeless import threshold_of
-from polarharq.model.polar import Bits
 from polarharq.model.values import located
 from polarharq.sim.kernels.batch import batch_frames
 from polarharq.sim.kernels.codec import Codec, Decoder, ScDecoder
