@@ -79,8 +79,6 @@ def _clock(board: Board, platform: Any) -> Callable[[], Pll | Prescaler] | None:
     if device_of(platform).family is ECP5:
         return partial(Pll, find_dividers(oscillator, mhz))
     if not (oscillator / mhz).is_integer():
-        raise InputError(
-            f"{board.name} runs from its oscillator: {oscillator:g} MHz, or that over a whole number, "
-            f"but not {mhz:g}"
-        )
+        clocks = f"{oscillator:g} MHz, or that over a whole number"
+        raise InputError(f"{board.name} runs from its oscillator: {clocks}, but not {mhz:g}")
     return partial(Prescaler, round(oscillator / mhz))

@@ -16,22 +16,8 @@ from typing import Any, NoReturn
 
 __all__ = ["main"]
 
-COMMANDS = (
-    "design",
-    "encode",
-    "decode",
-    "simulate",
-    "compare",
-    "plan",
-    "plot",
-    "generate",
-    "cosim",
-    "synth",
-    "fold",
-    "build",
-    "identify",
-    "run",
-)
+COMMANDS: tuple[str, ...] = ("design", "encode", "decode", "simulate", "compare", "plan", "plot")
+COMMANDS += ("generate", "cosim", "synth", "fold", "build", "identify", "run")
 
 # The extra that brings a module, by the start of the module's name.
 _EXTRAS = {
@@ -128,9 +114,8 @@ def _run(args: argparse.Namespace) -> int:
     except ModuleNotFoundError as error:
         for extra, modules in _EXTRAS.items():
             if (error.name or "").startswith(modules):
-                return _fail(
-                    f'this needs {error.name}: in the project\'s folder, pip install ".[{extra}]"', 2
-                )
+                remedy = f'in the project\'s folder, pip install ".[{extra}]"'
+                return _fail(f"this needs {error.name}: {remedy}", 2)
         raise
     except BrokenPipeError:
         # The reader has gone, as `head` does. Python flushes once more at exit, so give it a sink.

@@ -13,9 +13,7 @@ LAYOUT = ("format", "variable", "by_columns", "drop_partial")
 
 
 def add_spec(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "spec", metavar="SPEC", help="a TOML spec, a saved code file, or a built-in such as table1"
-    )
+    parser.add_argument("spec", metavar="SPEC", help="a TOML spec, a code file, or a built-in such as table1")
 
 
 def options_for(function: Callable, args: argparse.Namespace) -> dict[str, Any]:
@@ -53,11 +51,7 @@ def modem_of(args: argparse.Namespace, code: "Code") -> "Modem | None":
 def add_llr_options(parser: argparse.ArgumentParser, *, esn0: bool = True) -> None:
     """Add the options that say how to read a file of LLRs. A command may bring its own --esn0."""
     add = parser.add_argument_group("reading the LLRs").add_argument
-    add(
-        "--format",
-        metavar="F",
-        help="text, f32, i16, cf32, memh, … (default: by the file's suffix and bytes)",
-    )
+    add("--format", metavar="F", help="text, f32, i16, cf32, memh, … (default: by its suffix and bytes)")
     add_layout(add)
     add("--round", type=int, metavar="J", help="frames hold rounds 1 to J (default: by their width)")
     add("--word-bits", type=int, metavar="B", help="the values are two's complement words of B bits")

@@ -32,39 +32,19 @@ _MOST_LLRS = 1 << 25
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_spec(parser)
     add = parser.add_argument
-    add(
-        "--frames",
-        type=int,
-        metavar="N",
-        help="packets (default: 64, all of --llrs, or 600 at each point of --esn0)",
-    )
+    add("--frames", type=int, metavar="N", help="packets (default: 64, all of --llrs, or 600 an --esn0)")
     add("--seed", type=int, default=0, metavar="S", help="of the traffic and its pauses (default: 0)")
     add("--llrs", metavar="FILE", help="real LLRs for the receiver, in place of random ones")
-    add(
-        "--blocks",
-        type=int,
-        default=0,
-        metavar="N",
-        help="add N random blocks, with faults, loads and resets",
-    )
+    add("--blocks", type=int, default=0, metavar="N", help="add N random blocks, with faults, loads, resets")
     add("--simulator", choices=("verilator", "icarus"), default="verilator", help="default: verilator")
-    add(
-        "--top",
-        action="append",
-        choices=("rx", "tx", "decoder"),
-        help="a core; repeat for more (default: rx, tx)",
-    )
+    add("--top", action="append", choices=("rx", "tx", "decoder"), help="repeatable (default: rx and tx)")
     add("--no-timing", action="store_true", help="do not count cycles, which is slow on Icarus")
     add("--waves", metavar="DIR", help="write a VCD waveform of each core into this folder")
     add("--json", action="store_true", help="print one JSON object")
     add("-o", "--output", metavar="OUT", help="write the closed loop's points to a .json or .csv file")
     add("--plot", metavar="P", help="draw them in a .png, .svg or .pdf file")
-    add(
-        "--esn0",
-        type=parse_range,
-        metavar="A:B:STEP",
-        help="run the closed loop at these Es/N0, in dB; with --llrs, the one Es/N0 of its samples",
-    )
+    esn0 = "run the closed loop at these Es/N0, in dB; with --llrs, the one Es/N0 of its samples"
+    add("--esn0", type=parse_range, metavar="A:B:STEP", help=esn0)
     add_llr_options(parser, esn0=False)
 
 
@@ -158,13 +138,8 @@ def _print_json(report: "Report", args: argparse.Namespace) -> None:
     timing = {top: dataclasses.asdict(counts) for top, counts in report.timing.items()}
     first = timing.get(args.top[0], dict.fromkeys(_CYCLES))
     counts = {"frames": report.frames, "blocks": report.blocks, "mismatches": len(report.mismatches)}
-    more = {
-        "cores": timing,
-        "seed": args.seed,
-        "simulator": args.simulator,
-        "details": report.mismatches[:_SHOWN],
-    }
-    print(json.dumps(counts | first | more))
+    run = {"cores": timing, "seed": args.seed, "simulator": args.simulator}
+    print(json.dumps(counts | first | run | {"details": report.mismatches[:_SHOWN]}))
 
 
 def _print_table(report: "Report") -> None:
@@ -172,9 +147,8 @@ def _print_table(report: "Report") -> None:
 
     for line in report.mismatches[:_SHOWN]:
         print(line)
-    print(
-        f"{report.frames:,} frames, {report.blocks:,} answers compared, {len(report.mismatches):,} mismatches"
-    )
+    compared = f"{report.frames:,} frames, {report.blocks:,} answers compared"
+    print(f"{compared}, {len(report.mismatches):,} mismatches")
     timings = report.timing
     names = [name for name in _CYCLES if any(getattr(timing, name) for timing in timings.values())]
     lines = [

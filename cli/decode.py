@@ -26,17 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_spec(parser)
     parser.add_argument("input", metavar="IN", help="LLRs [frames, n_1+…+n_j]; the width tells the round")
     add_bit_output(parser)
-    parser.add_argument(
-        "--decoder",
-        metavar="D",
-        help="exact, minsum, fixed, list:L, fixed-list:L or rtl (default: exact; list:L for a spec's list)",
-    )
-    parser.add_argument(
-        "--acks", metavar="FILE", help="also write 1 for each frame that passes its CRC, or 0"
-    )
-    parser.add_argument(
-        "--fast", action="store_true", help="use compiled kernels; exact and list:L may differ on a near tie"
-    )
+    names = "exact, minsum, fixed, list:L, fixed-list:L or rtl (default: exact; list:L for a spec's list)"
+    parser.add_argument("--decoder", metavar="D", help=names)
+    parser.add_argument("--acks", metavar="FILE", help="also write 1 for each frame whose CRC passes, or 0")
+    fast = "use compiled kernels; exact and list:L may differ on a near tie"
+    parser.add_argument("--fast", action="store_true", help=fast)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     add = parser.add_argument_group("searching for a 5G DCI").add_argument
     add("--any-rnti", action="store_true", help="take a message for any addressee, and print its RNTI")

@@ -7,27 +7,17 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
-from polarharq.cli.arguments import (
-    LAYOUT,
-    add_bit_output,
-    add_layout,
-    add_modem,
-    add_spec,
-    modem_of,
-    refuse_overwriting,
-)
+from polarharq.cli import arguments
 from polarharq.cli.port import add_port, open_board
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_spec(parser)
+    arguments.add_spec(parser)
     parser.add_argument("input", metavar="IN", help="payload bits [frames, payload], or bytes, or hex")
-    add_bit_output(parser)
-    parser.add_argument(
-        "--format", metavar="F", help="of IN, if it does not tell: text, u8, bytes, hex, memh, …"
-    )
-    add_layout(parser.add_argument)
-    add_modem(parser.add_argument, "write samples (.cf32, .sigmf-data, .npy or .mat)")
+    arguments.add_bit_output(parser)
+    parser.add_argument("--format", metavar="F", help="of IN, if need be: text, u8, bytes, hex, memh, …")
+    arguments.add_layout(parser.add_argument)
+    arguments.add_modem(parser.add_argument, "write samples (.cf32, .sigmf-data, .npy or .mat)")
     parser.add_argument("--bit-reversed", action="store_true", help="write each round in bit-reversed order")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     add_port(parser)
@@ -39,11 +29,11 @@ def run(args: argparse.Namespace) -> int:
     from polarharq.model.files.forms import named_form
     from polarharq.model.files.llrs import bit_reversed_order
 
-    refuse_overwriting(args.output, args.input, args.spec, args.built_for)
+    arguments.refuse_overwriting(args.output, args.input, args.spec, args.built_for)
     spec = load_spec(args.spec).with_one_code()
     code = spec.code
-    payloads = read_payloads(args.input, code, **{name: getattr(args, name) for name in LAYOUT})
-    modem = modem_of(args, code)
+    payloads = read_payloads(args.input, code, **{name: getattr(args, name) for name in arguments.LAYOUT})
+    modem = arguments.modem_of(args, code)
     if not (modem or args.output_format) and named_form(Path(args.output), None, ("cf32", "sigmf")):
         raise InputError(f"{args.output}: that suffix is for complex samples; give --modulation")
     lengths, unit = (modem.symbols, f"{modem.modulation} samples") if modem else (code.lengths, "coded bits")
@@ -57,11 +47,8 @@ def run(args: argparse.Namespace) -> int:
             coded = encoder(batch)[:, order]
             write(modem.modulate(coded) if modem else coded)
     if args.json:
-        print(
-            json.dumps(
-                {"frames": payloads.count, "lengths": code.lengths, **({"symbols": lengths} if modem else {})}
-            )
-        )
+        symbols = {"symbols": lengths} if modem else {}
+        print(json.dumps({"frames": payloads.count, "lengths": code.lengths, **symbols}))
     else:
         print(f"{args.output}: {payloads.count} frames of {' + '.join(map(str, lengths))} {unit}")
     return 0

@@ -10,26 +10,12 @@ from polarharq.cli.arguments import add_spec, refuse_overwriting
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_spec(parser)
     parser.add_argument("-o", "--output", required=True, metavar="DIR", help="the folder; made if missing")
-    parser.add_argument(
-        "--language",
-        type=str.lower,
-        choices=("verilog", "c"),
-        default="verilog",
-        help="c writes a header and a source file, and needs no fpga extra (default: verilog)",
-    )
-    parser.add_argument(
-        "--code",
-        action="append",
-        default=[],
-        metavar="SPEC",
-        help="add this code to the C codec, or its images to the cores' header; may be repeated",
-    )
-    parser.add_argument(
-        "--prefix",
-        default="polarharq",
-        metavar="P",
-        help="name the files and modules P_rx and so on, so that several specs can share a project",
-    )
+    add, languages = parser.add_argument, "verilog (default), or c: a codec, which needs no fpga extra"
+    add("--language", type=str.lower, choices=("verilog", "c"), default="verilog", help=languages)
+    codes = "add this code to the C codec, or its images to the cores' header; may be repeated"
+    add("--code", action="append", default=[], metavar="SPEC", help=codes)
+    prefix = "name the files and modules P_rx and so on, so that several specs can share a project"
+    add("--prefix", default="polarharq", metavar="P", help=prefix)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 

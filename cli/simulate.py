@@ -20,14 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         axis.add_argument(name, type=curves.parse_range, metavar="A:B:STEP", help=text)
     curves.add_medium(parser, "bsc, bec, ")
     add = parser.add_argument
-    add(
-        "--decoder",
-        action="append",
-        dest="decoders",
-        metavar="D",
-        help="fixed, fixed-list:L, minsum, exact, list:L, rtl or fixed:CHANNEL:INTERNAL:FRACTION; repeatable "
-        "(default: what the spec's core answers, fixed or fixed-list:L)",
-    )
+    decoders = "fixed, fixed-list:L, minsum, exact, list:L, rtl or fixed:CHANNEL:INTERNAL:FRACTION"
+    decoders += "; repeatable (default: what the spec's core answers, fixed or fixed-list:L)"
+    add("--decoder", action="append", dest="decoders", metavar="D", help=decoders)
     text = "decode only this round; repeatable"
     add("--round", type=int, action="append", dest="rounds", metavar="R", help=text)
     curves.add_limits(parser, 10**6, "1e6")

@@ -60,14 +60,10 @@ class _Core(wiring.Component):
         if back is not middle:
             wiring.connect(m, back.result, middle.result)
         wiring.connect(m, back.o, wiring.flipped(self.o))
-        m.d.comb += [
-            tickets.waiting.eq(admission.waiting),
-            tickets.take.eq(admission.admits),
-            tickets.answer.eq(back.o.payload.user),
-            tickets.leaves.eq(self.o.valid & self.o.ready & self.o.payload.last),
-            admission.ticket.eq(tickets.next),
-            admission.free.eq(tickets.free),
-        ]
+        m.d.comb += [tickets.waiting.eq(admission.waiting), tickets.take.eq(admission.admits)]
+        m.d.comb += tickets.answer.eq(back.o.payload.user)
+        m.d.comb += tickets.leaves.eq(self.o.valid & self.o.ready & self.o.payload.last)
+        m.d.comb += [admission.ticket.eq(tickets.next), admission.free.eq(tickets.free)]
         if back is not middle:
             m.d.comb += back.finished.eq(middle.finished)
         # The front's last write lands while the middle's own first stages run.
@@ -105,14 +101,12 @@ class _Core(wiring.Component):
         m.submodules.control = control = Control(tables)
         wiring.connect(m, wiring.flipped(self.bus), control.bus)
         wiring.connect(m, control.codes, admission.codes)
-        m.d.comb += [
-            control.inside.eq(tickets.inside),
-            control.admitted.eq(register(m, admission.admits, "admitted", control=True)),
-            control.listed.eq(back.listed),
-            control.answered.eq(register(m, tickets.leaves, "answered", control=True)),
-            control.answer.eq(register(m, self.o.payload.user, "answer")),
-            control.skipped.eq(register(m, back.hopeless.bit_select(tickets.leaving, 1), "skipped")),
-        ]
+        m.d.comb += control.inside.eq(tickets.inside)
+        m.d.comb += control.admitted.eq(register(m, admission.admits, "admitted", control=True))
+        m.d.comb += control.listed.eq(back.listed)
+        m.d.comb += control.answered.eq(register(m, tickets.leaves, "answered", control=True))
+        m.d.comb += control.answer.eq(register(m, self.o.payload.user, "answer"))
+        m.d.comb += control.skipped.eq(register(m, back.hopeless.bit_select(tickets.leaving, 1), "skipped"))
         return control.tuning
 
     def _meters(self, m: Module, front: Any, back: Any, tickets: Tickets, tuning: Any) -> None:

@@ -45,17 +45,10 @@ class Tables:
             else:
                 init = [0] * (limit << self._code_bits)
                 init[: len(rows) << self._code_bits : 1 << self._code_bits] = rows
-            self._rams[name] = [
-                (
-                    part,
-                    Ram(
-                        part.stop - part.start,
-                        len(init),
-                        [row % (1 << part.stop) >> part.start for row in init],
-                    ),
-                )
-                for part in _columns(self.layouts[name].size, len(init))
-            ]
+            self._rams[name] = []
+            for part in _columns(self.layouts[name].size, len(init)):
+                column = [row % (1 << part.stop) >> part.start for row in init]
+                self._rams[name].append((part, Ram(part.stop - part.start, len(init), column)))
 
     def place(self, m: Module) -> None:
         for name, columns in self._rams.items():

@@ -68,9 +68,8 @@ def code_from_json(saved: Any) -> Code:
     before, after = (whole("padding", n, 0, k) for n in _entries("padding", saved.get("padding", [0, 0]), 2))
     order = tuple(whole("an index in interleaver", i, 0, k - 1) for i in listed(saved.get("interleaver", [])))
     systematic = saved.get("systematic", False)
-    code = sound(
-        Code(k, lengths, scheme, crc, tuple(levels), snrs, systematic, segments, (before, after), order)
-    )
+    code = Code(k, lengths, scheme, crc, tuple(levels), snrs, systematic, segments, (before, after), order)
+    code = sound(code)
     if saved.get("fingerprint") != f"{code.fingerprint:08x}":
         raise InputError(
             f"its fingerprint is {saved.get('fingerprint')!r}, but its contents give {code.fingerprint:08x}: "
@@ -90,9 +89,8 @@ def _outline(saved: dict[str, Any]) -> tuple[int, tuple[int, ...], str, Crc]:
         _entries("lengths", keys["lengths"], 1)
         del keys["scheme"]
     k, lengths, scheme, crc = outline(keys)
-    crc = replace(
-        crc, **{key: whole(f"the CRC's {key}", value, 0, crc.ones) for key, value in extras.items()}
-    )
+    extras = {key: whole(f"the CRC's {key}", value, 0, crc.ones) for key, value in extras.items()}
+    crc = replace(crc, **extras)
     return k, lengths, saved["scheme"] if nr else scheme, crc
 
 

@@ -48,9 +48,8 @@ def decode(
         return decode_quantized(code, llr.quantize(values), llr, paths=size or 1, threshold=threshold)
     if size:
         return check_crc(code, decode_list(code, values, size))
-    return check_crc(
-        code, decode_sc(blocks, values, code.k, Arithmetic(box_plus if decoder == "exact" else min_sum))
-    )
+    arithmetic = Arithmetic(box_plus if decoder == "exact" else min_sum)
+    return check_crc(code, decode_sc(blocks, values, code.k, arithmetic))
 
 
 def decode_quantized(
@@ -69,9 +68,8 @@ def decode_quantized(
     """
     core = getattr(code, "core", CoreSettings())
     paths = whole("the list size", core.list if paths is None else paths, 1, MAX_LIST_SIZE)
-    threshold = whole(
-        "the threshold", threshold_of(code) if threshold is None else threshold, 0, MAX_THRESHOLD
-    )
+    threshold = threshold_of(code) if threshold is None else threshold
+    threshold = whole("the threshold", threshold, 0, MAX_THRESHOLD)
     code, llr = _code_and_format(code, llr)
     values = frames("LLRs", llrs, "iu", "integers")
     blocks = code.blocks(code.round_of(values.shape[1]))

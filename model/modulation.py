@@ -67,9 +67,8 @@ class Modem:
         self._code = code = code_of(code)
         self.modulation = choice("modulation", modulation, MODULATIONS)
         self.bits = MODULATIONS[self.modulation]
-        self.interleaver = choice(
-            "interleaver", interleaver or default_interleaver(self.bits, code), INTERLEAVERS
-        )
+        interleaver = interleaver or default_interleaver(self.bits, code)
+        self.interleaver = choice("interleaver", interleaver, INTERLEAVERS)
         self.symbols = tuple(-(-length // self.bits) for length in code.lengths)  # of each round
         self.places = bit_places(code.lengths, self.bits, self.interleaver)
 
@@ -77,10 +76,8 @@ class Modem:
         """Return the round after which `width` symbols have been sent."""
         totals = list(accumulate(self.symbols))
         if width not in totals:
-            raise InputError(
-                f"a frame of {width} {self.modulation} samples fits no round; "
-                f"this code takes {' or '.join(map(str, totals))}"
-            )
+            taken = f"this code takes {' or '.join(map(str, totals))}"
+            raise InputError(f"a frame of {width} {self.modulation} samples fits no round; {taken}")
         return totals.index(width) + 1
 
     def modulate(self, coded: ArrayLike) -> NDArray[np.complex128]:

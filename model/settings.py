@@ -57,10 +57,8 @@ class LlrFormat:
         whole("internal_bits", self.internal_bits, 2, 16)
         whole("fraction_bits", self.fraction_bits, 0, 8)
         if self.internal_bits < self.channel_bits:
-            raise InputError(
-                f"internal_bits is {self.internal_bits}; it must not be below channel_bits, "
-                f"{self.channel_bits}"
-            )
+            least = f"channel_bits, {self.channel_bits}"
+            raise InputError(f"internal_bits is {self.internal_bits}; it must not be below {least}")
 
     @property
     def channel_limit(self) -> int:

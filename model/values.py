@@ -41,12 +41,8 @@ def whole(name: str, value: Any, low: int, high: int, *, power_of_two: bool = Fa
 
 def count(name: str, value: Any, low: int, high: int = 2**63 - 1) -> int:
     """Return an integer from `low` to `high`, which a program may also write as 1e6."""
-    return whole(
-        name,
-        int(value) if isinstance(value, float | np.floating) and value.is_integer() else value,
-        low,
-        high,
-    )
+    is_whole = isinstance(value, float | np.floating) and value.is_integer()
+    return whole(name, int(value) if is_whole else value, low, high)
 
 
 def file_name(name: str, value: Any) -> Path:

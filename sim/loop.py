@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -56,13 +56,8 @@ class LoopReport:
 
     def to_json(self) -> dict[str, Any]:
         """Return the contents of the report's file."""
-        settings = {
-            "spec": self.spec.name,
-            "lengths": list(self.spec.code.lengths),
-            "processes": self.spec.core.processes,
-            "frames": self.frames,
-            "seed": self.seed,
-        }
+        settings: dict[str, Any] = {"spec": self.spec.name, "lengths": list(self.spec.code.lengths)}
+        settings |= {"processes": self.spec.core.processes, "frames": self.frames, "seed": self.seed}
         rows = [asdict(point) for point in self.points]
         head = {"format": "polarharq-loop", "version": 1}
         return head | {"settings": settings, "rows": rows, "code": spec_to_json(self.spec)}
@@ -74,16 +69,8 @@ class LoopReport:
     def table(self) -> str:
         """Return the points as text."""
         rates = "", ["Es/N0", "coded bits a cycle", "payload bits a symbol"]
-        lines = [
-            [
-                f"{p.esn0_db:.2f}",
-                f"{p.coded_bits_per_cycle:.3f}",
-                f"{p.payload_bits_per_symbol:.3f}",
-                f"{p.mean_latency_cycles:,.0f}",
-                f"{p.max_latency_cycles:,}",
-            ]
-            for p in self.points
-        ]
+        forms = ".2f", ".3f", ".3f", ",.0f", ","  # of a point's fields, but for `blocks`
+        lines = [list(map(format, astuple(point), forms)) for point in self.points]
         table = format_table([rates, ("latency in cycles", ["mean", "longest"])], lines)
         blocks = sum(point.blocks for point in self.points)
         return f"{self._title}, seed {self.seed}\n{table}\n{blocks:,} answers compared, 0 mismatches"
@@ -188,8 +175,7 @@ def _play(spec: Spec, player: Player, llrs: NDArray[np.int8]) -> tuple[Trace, ND
     for block, process in trace.released.tolist():
         packet, index = divmod(block, spec.code.rounds)
         values = np.ascontiguousarray(rows[index][packet, :, 0]).view(np.int8)
-        board.send(
-            Header(process=process, round=index + 1, new_data=index == 0), values, f"packet {packet + 1}"
-        )
+        header = Header(process=process, round=index + 1, new_data=index == 0)
+        board.send(header, values, f"packet {packet + 1}")
     board.phase()
     return trace, board.times([trace])

@@ -39,9 +39,8 @@ def fold(netlist: dict[str, Any]) -> Folding:
     folding = Folding()
     for module in netlist["modules"].values():
         cells = module.get("cells", {})
-        folding.left |= {
-            name: "it is a PDPW16KD, placed by hand" for name, c in cells.items() if c["type"] == "PDPW16KD"
-        }
+        by_hand = [name for name, cell in cells.items() if cell["type"] == "PDPW16KD"]
+        folding.left |= dict.fromkeys(by_hand, "it is a PDPW16KD, placed by hand")
         if any(cell["type"] == "DP16KD" for cell in cells.values()):
             _Module(module).fold(folding)
     return folding

@@ -70,10 +70,8 @@ def map_to_cells(
     # put logic behind each block RAM, to return the old word in a collision.
     read = f"read_{language} design" + "; proc; memory_nordff" * (language == "rtlil")
     # Named wires that nothing drives or reads make Yosys 0.71 fail an assertion in abc9, so they go first.
-    script = (
-        f"{read}; {synth} -run :map_luts; opt_clean -purge; "
-        f"{synth} -run map_luts: -json netlist.json; write_verilog -noattr netlist.v"
-    )
+    script = f"{read}; {synth} -run :map_luts; opt_clean -purge; "
+    script += f"{synth} -run map_luts: -json netlist.json; write_verilog -noattr netlist.v"
     return run_yosys(script, design, progress)
 
 
@@ -96,11 +94,8 @@ def place_and_route(
         raise InputError(f"the seed must be between 0 and {2**31 - 1}, not {seed}")
     tool, is_ecp5 = f"nextpnr-{device.family.name}", device.family.name == ECP5.name
     arguments = [*device.options, "--package", device.package, "--json", "netlist.json", "--seed", str(seed)]
-    arguments += (
-        ["--pack-only"]
-        if area_only
-        else [*device.family.placer_options, "--timing-allow-fail", "--report", "report.json"]
-    )
+    routing = [*device.family.placer_options, "--timing-allow-fail", "--report", "report.json"]
+    arguments += ["--pack-only"] if area_only else routing
     if pins:
         arguments += ["--lpf" if is_ecp5 else "--pcf", "pins", "--textcfg" if is_ecp5 else "--asc", "routed"]
     netlist, folding, key = netlist_folder / "netlist.json", None, netlist_folder.name
@@ -155,11 +150,8 @@ def _use(log: str, device: Device) -> dict[str, tuple[int, int]]:
     """Read nextpnr's utilisation table, which it prints even for a design that it cannot place."""
     names = device.family.cells
     rows = re.findall(r"^Info:\s+(\w+):\s+(\d+)/\s*(\d+)\s+\d+%", log, re.MULTILINE)
-    return {
-        names.get(cell, cell): (int(used), int(available))
-        for cell, used, available in rows
-        if cell in names or int(used) > int(available)
-    }
+    counts = {cell: (int(used), int(available)) for cell, used, available in rows}
+    return {names.get(cell, cell): use for cell, use in counts.items() if cell in names or use[0] > use[1]}
 
 
 def _check_fit(log_path: Path, device: Device) -> None:

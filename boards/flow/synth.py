@@ -103,9 +103,8 @@ def synthesize_verilog(
         if name != "clk":
             connections.append(f".{name}({direction[0]}[{bits[direction]} +: {width}])")
             bits[direction] += width
-    frame = _FRAME.format(
-        module=module, inputs=bits["input"], outputs=bits["output"], connections=", ".join(connections)
-    )
+    joined = ", ".join(connections)
+    frame = _FRAME.format(module=module, inputs=bits["input"], outputs=bits["output"], connections=joined)
     netlist = map_to_cells(verilog + frame, "frame", part.family, progress)
     report = place_and_route(netlist, part, seed=seed, area_only=area_only, fold=fold, progress=progress)
     if report.hold_violations:

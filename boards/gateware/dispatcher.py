@@ -11,9 +11,10 @@ from polarharq.boards.gateware.framing import ReplyBuffer, RequestBuffer
 from polarharq.boards.gateware.playback import PACKET
 from polarharq.boards.gateware.uart import Uart
 from polarharq.boards.protocol import HELLO, Endpoint
+from polarharq.hdl.lib.ports import ins, outs
 
 # What every endpoint has: the request's argument, its body on `i`, and the body of the reply on `o`.
-ENDPOINT = {"argument": In(16), "i": In(PACKET), "o": Out(PACKET)}
+ENDPOINT = ins(argument=16, i=PACKET) | outs(o=PACKET)
 
 
 class Link(wiring.Component):
@@ -91,14 +92,10 @@ class Link(wiring.Component):
         request, reply = self._requests.o, self._replies.i
         for number, endpoint in self._endpoints.items():
             with m.If(chosen[number]):
-                m.d.comb += [
-                    endpoint.i.valid.eq(request.valid & feeding),
-                    request.ready.eq(endpoint.i.ready & feeding),
-                ]
-                m.d.comb += [
-                    reply.payload.eq(endpoint.o.payload),
-                    reply.valid.eq(endpoint.o.valid & collecting),
-                ]
+                m.d.comb += endpoint.i.valid.eq(request.valid & feeding)
+                m.d.comb += request.ready.eq(endpoint.i.ready & feeding)
+                m.d.comb += reply.payload.eq(endpoint.o.payload)
+                m.d.comb += reply.valid.eq(endpoint.o.valid & collecting)
                 m.d.comb += endpoint.o.ready.eq(1)
         with m.If(request.valid & request.ready & request.p.last):
             m.d.sync += feeding.eq(0)

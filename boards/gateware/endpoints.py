@@ -2,13 +2,12 @@
 
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
 
 from polarharq.boards.gateware.dispatcher import ENDPOINT
 from polarharq.boards.gateware.playback import play
 from polarharq.boards.protocol import WRITE
 from polarharq.hdl.lib.pipeline import Ram
-from polarharq.hdl.lib.ports import AXI_LITE, BIT_STREAM
+from polarharq.hdl.lib.ports import AXI_LITE, BIT_STREAM, ins, outs
 
 
 class ConstantEndpoint(wiring.Component):
@@ -38,7 +37,7 @@ class BlockEndpoint(wiring.Component):
     """
 
     def __init__(self, beat: data.StructLayout) -> None:
-        super().__init__(ENDPOINT | {"block": Out(stream.Signature(beat)), "answer": In(BIT_STREAM)})
+        super().__init__(ENDPOINT | ins(answer=BIT_STREAM) | outs(block=stream.Signature(beat)))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -49,22 +48,17 @@ class BlockEndpoint(wiring.Component):
         with m.If(block.ready):
             m.d.sync += block.valid.eq(0)
         with m.If(self.i.valid & self.i.ready):
-            m.d.sync += [
-                block.p.data.eq(Cat(block.p.data[8:], self.i.p.data)),
-                block.p.last.eq(self.i.p.last),
-            ]
+            m.d.sync += block.p.data.eq(Cat(block.p.data[8:], self.i.p.data))
+            m.d.sync += block.p.last.eq(self.i.p.last)
             m.d.sync += gathered.eq(gathered + 1)
             with m.If((gathered == octets - 1) | self.i.p.last):
                 m.d.sync += [gathered.eq(0), block.valid.eq(1)]
 
         # The last beat stays on the core's port while its three bytes go out.
         part = Signal(range(3))
-        m.d.comb += [
-            self.o.valid.eq(answer.valid),
-            self.o.p.data.eq(Cat(answer.p.data, answer.p.user).word_select(part, 8)),
-            self.o.p.last.eq(part[1]),
-            answer.ready.eq(self.o.ready & (~answer.p.last | part[1])),
-        ]
+        m.d.comb += self.o.valid.eq(answer.valid)
+        m.d.comb += self.o.p.data.eq(Cat(answer.p.data, answer.p.user).word_select(part, 8))
+        m.d.comb += [self.o.p.last.eq(part[1]), answer.ready.eq(self.o.ready & (~answer.p.last | part[1]))]
         with m.If(self.o.valid & self.o.ready & answer.p.last):
             m.d.sync += part.eq(Mux(part[1], 0, part + 1))
         return m
@@ -79,7 +73,7 @@ class RegisterEndpoint(wiring.Component):
     """
 
     def __init__(self) -> None:
-        super().__init__(ENDPOINT | {"bus": Out(AXI_LITE)})
+        super().__init__(ENDPOINT | outs(bus=AXI_LITE))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -87,11 +81,8 @@ class RegisterEndpoint(wiring.Component):
         word, octet, last, responses = Signal(32), Signal(2), Signal(), Signal(2)
         m.d.comb += [bus.awaddr.eq(self.argument), bus.wdata.eq(word), bus.wstrb.eq(0b1111)]
         m.d.comb += bus.araddr.eq(word[24:])
-        for valid, ready in (
-            (bus.awvalid, bus.awready),
-            (bus.wvalid, bus.wready),
-            (bus.arvalid, bus.arready),
-        ):
+        requests = (bus.awvalid, bus.awready), (bus.wvalid, bus.wready), (bus.arvalid, bus.arready)
+        for valid, ready in requests:
             with m.If(ready):
                 m.d.sync += valid.eq(0)
         shift = [word.eq(Cat(word[8:], self.i.p.data)), octet.eq(octet + 1)]

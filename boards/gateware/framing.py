@@ -3,11 +3,11 @@
 from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.crc.catalog import CRC16_GENIBUS
-from amaranth.lib.wiring import In, Out
 
 from polarharq.boards.gateware.playback import PACKET, play
 from polarharq.boards.protocol import CHECK_BYTES, ESCAPE, FLAG, FLIP, HEADER_BYTES
 from polarharq.hdl.lib.pipeline import Ram
+from polarharq.hdl.lib.ports import ins, outs
 
 
 class RequestBuffer(wiring.Component):
@@ -18,9 +18,7 @@ class RequestBuffer(wiring.Component):
 
     def __init__(self, *, longest_body: int) -> None:
         self._capacity = HEADER_BYTES + longest_body + CHECK_BYTES + 1  # The spare byte shows an overflow.
-        super().__init__(
-            {"i": In(stream.Signature(8, always_ready=True)), "o": Out(PACKET), "damaged": Out(1)}
-        )
+        super().__init__(ins(i=stream.Signature(8, always_ready=True)) | outs(o=PACKET, damaged=1))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -69,7 +67,7 @@ class ReplyBuffer(wiring.Component):
 
     def __init__(self, *, longest_body: int) -> None:
         self._capacity = 1 + longest_body
-        super().__init__({"i": In(PACKET), "o": Out(stream.Signature(8)), "repeat": In(1)})
+        super().__init__(ins(i=PACKET, repeat=1) | outs(o=stream.Signature(8)))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

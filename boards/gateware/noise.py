@@ -2,10 +2,9 @@
 
 from amaranth import Cat, Module, Mux, Signal, signed
 from amaranth.lib import data, fifo, wiring
-from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.lib.pipeline import Line, Ram, register
-from polarharq.hdl.lib.ports import BIT_STREAM, LLR_STREAM, USER
+from polarharq.hdl.lib.ports import BIT_STREAM, LLR_STREAM, USER, ins, outs
 from polarharq.model.settings import BEAT
 
 _FIFO_DEPTH = 16
@@ -21,15 +20,7 @@ class NoisyChannel(wiring.Component):
 
     def __init__(self, *, channel_bits: int) -> None:
         self._bits = channel_bits
-        super().__init__(
-            {
-                "i": In(BIT_STREAM),
-                "o": Out(LLR_STREAM),
-                "random": In(32 * BEAT),
-                "load": In(1),
-                "word": In(32),
-            }
-        )
+        super().__init__(ins(i=BIT_STREAM, random=32 * BEAT, load=1, word=32) | outs(o=LLR_STREAM))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -63,11 +54,8 @@ class NoisyChannel(wiring.Component):
         head = stored(queue.r_data)
         m.d.comb += queue.r_en.eq(~self.o.valid | self.o.ready)
         with m.If(queue.r_en):
-            m.d.sync += [
-                self.o.valid.eq(queue.r_rdy),
-                self.o.p.last.eq(head.last),
-                self.o.p.user.eq(head.user),
-            ]
+            m.d.sync += [self.o.valid.eq(queue.r_rdy), self.o.p.last.eq(head.last)]
+            m.d.sync += self.o.p.user.eq(head.user)
             for lane in range(BEAT):
                 m.d.sync += self.o.p.data.word_select(lane, 8).eq(head.llrs[lane])
         return m

@@ -6,8 +6,8 @@ from itertools import product
 
 from amaranth import ClockDomain, Instance, Module, Mux, Signal
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.model.errors import InputError
 
 _DIVIDERS = range(1, 81)
@@ -55,7 +55,7 @@ class Pll(wiring.Component):
 
     def __init__(self, dividers: Dividers) -> None:
         self._dividers = dividers
-        super().__init__({"i": In(1), "o": Out(1), "locked": Out(1)})
+        super().__init__(ins(i=1) | outs(o=1, locked=1))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -95,15 +95,13 @@ class Prescaler(wiring.Component):
 
     def __init__(self, ratio: int) -> None:
         self._ratio = ratio
-        super().__init__({"i": In(1), "o": Out(1), "locked": Out(1)})
+        super().__init__(ins(i=1) | outs(o=1, locked=1))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.domains.fast = fast = ClockDomain(reset_less=True, local=True)
         count = Signal(range(self._ratio))
         m.d.comb += [fast.clk.eq(self.i), self.locked.eq(1)]
-        m.d.fast += [
-            count.eq(Mux(count == self._ratio - 1, 0, count + 1)),
-            self.o.eq(count < self._ratio // 2),
-        ]
+        m.d.fast += count.eq(Mux(count == self._ratio - 1, 0, count + 1))
+        m.d.fast += self.o.eq(count < self._ratio // 2)
         return m

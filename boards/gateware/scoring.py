@@ -2,11 +2,10 @@
 
 from amaranth import Array, Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
 
 from polarharq.boards.tester_map import Counter
 from polarharq.hdl.lib.pipeline import Ram, register
-from polarharq.hdl.lib.ports import BIT_STREAM, USER
+from polarharq.hdl.lib.ports import BIT_STREAM, USER, ins, outs
 
 VERDICT = stream.Signature(data.StructLayout({"user": USER, "errors": 16, "earlier_ack": 1}))
 
@@ -21,8 +20,8 @@ class Checker(wiring.Component):
     def __init__(self, *, processes: int, payload_bytes: int) -> None:
         self._processes = processes
         self._process, self._index = range(processes), range(payload_bytes)
-        store = {"store": In(1), "process": In(self._process), "index": In(self._index), "octet": In(8)}
-        super().__init__({"i": In(BIT_STREAM), "o": Out(VERDICT)} | store)
+        store = ins(store=1, process=self._process, index=self._index, octet=8)
+        super().__init__(ins(i=BIT_STREAM) | outs(o=VERDICT) | store)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -46,12 +45,8 @@ class Checker(wiring.Component):
         with m.If(o.ready):
             m.d.sync += o.valid.eq(0)
         with m.If(ended & (under_way == 0) & ~o.valid):
-            m.d.sync += [
-                o.valid.eq(1),
-                o.p.user.eq(user),
-                o.p.errors.eq(errors),
-                o.p.earlier_ack.eq(earlier_ack),
-            ]
+            m.d.sync += [o.valid.eq(1), o.p.user.eq(user), o.p.errors.eq(errors)]
+            m.d.sync += o.p.earlier_ack.eq(earlier_ack)
             m.d.sync += acknowledged.bit_select(user.process, 1).eq(earlier_ack | user.flag)
             m.d.sync += [ended.eq(0), index.eq(0), errors.eq(0)]
         return m
@@ -64,7 +59,7 @@ class Counters(wiring.Component):
     """
 
     def __init__(self) -> None:
-        super().__init__({"i": In(VERDICT), "address": In(8), "value": Out(32)})
+        super().__init__(ins(i=VERDICT, address=8) | outs(value=32))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -9,13 +9,12 @@ from itertools import pairwise
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, fifo, stream, wiring
-from amaranth.lib.wiring import In, Out
 
 from polarharq.boards.gateware.noise import NoisyChannel
 from polarharq.boards.gateware.scoring import Checker, Counters
 from polarharq.boards.gateware.xoroshiro import Generator
 from polarharq.boards.tester_map import GENERATORS, SETUP, Counter, Register
-from polarharq.hdl.lib.ports import AXI_LITE, BIT_STREAM, LLR_STREAM
+from polarharq.hdl.lib.ports import AXI_LITE, BIT_STREAM, LLR_STREAM, ins, outs
 
 _JOB = data.StructLayout({"process": 4, "round": 4})
 
@@ -25,13 +24,9 @@ class Turns(wiring.Component):
 
     def __init__(self, processes: int) -> None:
         self._processes = processes
-        super().__init__(
-            {
-                "sent": In(stream.Signature(_JOB["process"].shape, always_ready=True)),
-                "i": In(stream.Signature(_JOB, always_ready=True)),
-                "o": Out(stream.Signature(_JOB)),
-            }
-        )
+        ports = ins(sent=stream.Signature(_JOB["process"].shape, always_ready=True))
+        ports |= ins(i=stream.Signature(_JOB, always_ready=True))
+        super().__init__(ports | outs(o=stream.Signature(_JOB)))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -67,16 +62,8 @@ class LinkTester(wiring.Component):
         self._processes = processes
         self._channel = NoisyChannel(channel_bits=channel_bits)
         self._checker = Checker(processes=processes, payload_bytes=payload_bytes)
-        super().__init__(
-            {
-                "payloads": Out(BIT_STREAM),
-                "coded": In(BIT_STREAM),
-                "llrs": Out(LLR_STREAM),
-                "results": In(BIT_STREAM),
-                "bus": In(AXI_LITE),
-                "busy": Out(1),
-            }
-        )
+        ports = ins(coded=BIT_STREAM, results=BIT_STREAM, bus=AXI_LITE)
+        super().__init__(ports | outs(payloads=BIT_STREAM, llrs=LLR_STREAM, busy=1))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -133,11 +120,8 @@ class LinkTester(wiring.Component):
         new = job.round == 1
         last = ~new | (checker.index == setup.last_byte)
         octet = source.number[-8:] & Mux(last, setup.last_mask, 0xFF)
-        m.d.comb += [
-            checker.process.eq(job.process),
-            checker.octet.eq(octet),
-            jobs.sent.payload.eq(job.process),
-        ]
+        m.d.comb += [checker.process.eq(job.process), checker.octet.eq(octet)]
+        m.d.comb += jobs.sent.payload.eq(job.process)
 
         with m.If(o.ready):
             m.d.sync += o.valid.eq(0)
@@ -158,10 +142,8 @@ class LinkTester(wiring.Component):
                     m.d.comb += jobs.sent.valid.eq(1)
                     m.d.sync += unstarted.eq(unstarted - new)
                     m.next = "SEND"
-            with (
-                m.State("SEND"),
-                m.If(~o.valid | o.ready),
-            ):  # A payload, or the one beat that asks for a round.
+            # A payload, or the one beat that asks for a round.
+            with m.State("SEND"), m.If(~o.valid | o.ready):
                 m.d.comb += [source.step.eq(new), checker.store.eq(new)]
                 m.d.sync += [o.valid.eq(1), o.p.data.eq(octet), o.p.last.eq(last)]
                 m.d.sync += o.p.user.eq(Cat(job.process, setup.code, job.round, new))

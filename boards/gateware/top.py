@@ -58,12 +58,9 @@ class BoardTop(wiring.Component):
         for number, endpoint in endpoints.items():
             m.submodules[f"{number.name.lower()}_endpoint"] = endpoint
         longest_round, burst = self._longest_round, 4 * BURST_WORDS
-        m.submodules.link = link = Link(
-            endpoints,
-            divisor=self._divisor,
-            longest_request=max(longest_round, burst),
-            longest_reply=max(longest_round // 8 + 2, burst + 1, len(identity)),
-        )
+        request, reply = max(longest_round, burst), max(longest_round // 8 + 2, burst + 1, len(identity))
+        link = Link(endpoints, divisor=self._divisor, longest_request=request, longest_reply=reply)
+        m.submodules.link = link
         m.d.comb += [link.rx.eq(self.uart_rx), self.uart_tx.eq(link.tx)]
         m.d.free += cores.rst.eq(sync.rst | link.hello)
 
@@ -81,13 +78,9 @@ class BoardTop(wiring.Component):
         buses, testing, tester_streams = {}, Signal(), {}
         if not self._board.receiver_only:
             cores[Endpoint.TRANSMITTER] = in_cores(Transmitter(spec))
-            m.submodules.tester = tester = in_cores(
-                LinkTester(
-                    processes=spec.core.processes,
-                    channel_bits=spec.llr.channel_bits,
-                    payload_bytes=self._config.limits.block * self._config.segments // 8,
-                )
-            )
+            longest, bits = self._config.limits.block * self._config.segments // 8, spec.llr.channel_bits
+            tester = LinkTester(processes=spec.core.processes, channel_bits=bits, payload_bytes=longest)
+            m.submodules.tester = in_cores(tester)
             m.d.comb += testing.eq(tester.busy)
             buses[Endpoint.TESTER_REGISTERS] = tester.bus
             tester_streams[Endpoint.TRANSMITTER] = tester.payloads, tester.coded

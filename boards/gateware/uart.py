@@ -4,6 +4,8 @@ from amaranth import Cat, Module, Signal
 from amaranth.lib import cdc, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from polarharq.hdl.lib.ports import ins, outs
+
 
 class Uart(wiring.Component):
     """Sends the bytes of `i` on `tx`, and gives those of `rx` on `o`, which cannot be stalled.
@@ -15,14 +17,9 @@ class Uart(wiring.Component):
         if divisor < 8:
             raise ValueError(f"a bit must last at least 8 cycles, not {divisor}")
         self._divisor = divisor
-        super().__init__(
-            {
-                "rx": In(1, init=1),
-                "tx": Out(1, init=1),
-                "i": In(stream.Signature(8)),
-                "o": Out(stream.Signature(8, always_ready=True)),
-            }
-        )
+        ports = ins(i=stream.Signature(8))
+        ports |= outs(o=stream.Signature(8, always_ready=True))
+        super().__init__(ports | {"rx": In(1, init=1), "tx": Out(1, init=1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

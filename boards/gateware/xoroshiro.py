@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from amaranth import Cat, Module, Signal
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 from numpy.typing import NDArray
+
+from polarharq.hdl.lib.ports import ins, outs
 
 STATE_WORDS = 4
 _MASK = 2**64 - 1
@@ -36,9 +37,7 @@ class Generator(wiring.Component):
     """
 
     def __init__(self) -> None:
-        super().__init__(
-            {"number": Out(64), "step": In(1), "seed": In(1), "seed_in": In(32), "seed_out": Out(32)}
-        )
+        super().__init__(ins(step=1, seed=1, seed_in=32) | outs(number=64, seed_out=32))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

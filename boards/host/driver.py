@@ -132,9 +132,8 @@ class Connection:
         if rows.ndim != 2 or rows.shape[1] != code.payload_bits or not np.isin(rows, (0, 1)).all():
             raise InputError(f"the payloads must be bits of shape [frames, {code.payload_bits}]")
         coded = np.empty((len(rows), sum(code.lengths)), np.uint8)
-        for row, out in zip(
-            np.packbits(rows.astype(np.uint8), axis=1, bitorder="little"), coded, strict=True
-        ):
+        packed = np.packbits(rows.astype(np.uint8), axis=1, bitorder="little")
+        for row, out in zip(packed, coded, strict=True):
             for round, part in enumerate(np.split(out, np.cumsum(code.lengths)[:-1]), 1):
                 body = row.tobytes() if round == 1 else b"\0"
                 part[:], _ = self._block(Endpoint.TRANSMITTER, round, body, len(part))
@@ -198,10 +197,8 @@ class Connection:
     def _on_board(self, spec: Spec) -> Spec:
         for name, value in asdict(self.identity.llr).items():
             if getattr(spec.llr, name) != value:
-                raise InputError(
-                    f"{self.session.name}: the bitstream has {name} = {value}, but {spec.name} has "
-                    f"{getattr(spec.llr, name)}: build it again"
-                )
+                both = f"the bitstream has {name} = {value}, but {spec.name} has {getattr(spec.llr, name)}"
+                raise InputError(f"{self.session.name}: {both}: build it again")
         # Registers can shorten the list, and turn skipping off.
         core, stated = self.identity.core, stated_core(spec)
         wanted = {key: stated.get(key, getattr(self.spec.core, key)) for key in ("list", "skip_hopeless")}

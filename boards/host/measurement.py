@@ -43,11 +43,8 @@ def measure(
     """
     spec = board.spec
     points = check_points("awgn", "esn0", esn0)
-    seed, errors, max_frames = (
-        count("seed", seed, 0),
-        count("errors", errors, 1),
-        count("max_frames", max_frames, 1),
-    )
+    seed, errors = count("seed", seed, 0), count("errors", errors, 1)
+    max_frames = count("max_frames", max_frames, 1)
     setup = Setup.of(spec, channel="awgn", seed=seed, errors=errors, max_frames=max_frames)
     if output is not None:
         check_output(output)

@@ -29,9 +29,8 @@ class Port(Protocol):
 def open_serial(name: str) -> Port:
     """Open a serial device, such as /dev/ttyUSB0 or COM3."""
     try:
-        port = serial.Serial(
-            name, BAUD, timeout=SILENCE_SECONDS, write_timeout=SILENCE_SECONDS, exclusive=True
-        )
+        wait = SILENCE_SECONDS
+        port = serial.Serial(name, BAUD, timeout=wait, write_timeout=wait, exclusive=True)
     except (serial.SerialException, ValueError) as error:
         reason = getattr(error.__context__, "strerror", None) or str(error)
         raise InputError(

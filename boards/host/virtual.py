@@ -36,12 +36,8 @@ class VirtualPort:
         program = verilator.build(design, "polarharq_board", main)
         self._patience = patience(spec)  # So many cycles without a byte count as silence.
         # In a session of its own, it outlives a Ctrl-C long enough for the host to save its counts.
-        self._process = subprocess.Popen(
-            [program, str(_DIVISOR), str(RESET_CYCLES)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            start_new_session=True,
-        )
+        command, pipe = [str(program), str(_DIVISOR), str(RESET_CYCLES)], subprocess.PIPE
+        self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True)
 
     def write(self, data: bytes, /) -> None:
         self._command(b"w", len(data), data=data)

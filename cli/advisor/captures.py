@@ -139,7 +139,6 @@ def _spec_readings(code: Code) -> list[list[Reading]]:
     if code.takes_rnti:
         return [starts, [Reading("another RNTI", "{rnti}", {"any_rnti": True})]]
     what, value = ("non-systematic", "false") if code.systematic else ("systematic", "true")
-    other = Reading(
-        f"{what} coding", f"set systematic = {value} in the spec", {"systematic": not code.systematic}
-    )
+    remedy = f"set systematic = {value} in the spec"
+    other = Reading(f"{what} coding", remedy, {"systematic": not code.systematic})
     return [starts, [other] if code.rounds == 1 else []]

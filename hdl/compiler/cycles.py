@@ -77,9 +77,8 @@ def _receiver(config: Config, row: Row, program: list[Row]) -> Cycles:
         shown = beats(code.payload_bits if config.top.has_harq else code.k, config.given)
         back = _sender(send, PATH_RESULT + 1) + IN_TURN + shown - 1 + RAM + SKID
     latency = front + engine + back
-    return Cycles(
-        max(load + _LOADER, total / slots / config.sc_engines, send, latency / config.tickets), latency
-    )
+    slowest = max(load + _LOADER, total / slots / config.sc_engines, send, latency / config.tickets)
+    return Cycles(slowest, latency)
 
 
 def _transmitter(config: Config, row: Row, first: bool) -> Cycles:

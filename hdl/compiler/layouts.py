@@ -198,9 +198,8 @@ def _built(config: Config, limits: Limits) -> Layouts:
     row = {"decode": range(limits.decode), "list": range(limits.list), "send": _rows(limits.send)}
     row |= dict.fromkeys(("shown", "covered", "k", "mother", "unsent", "weak"), range(limits.block + 1))
     row |= dict.fromkeys(("any_rnti", "segmented", "padded", "shortened"), 1) | _rnti(limits)
-    rounds = struct(
-        **row, chain=CHAINS, a=NR_CODE["a"].width, e=NR_CODE["e"].width, length=NR_CODE["e"].width
-    )
+    a, e = NR_CODE["a"].width, NR_CODE["e"].width
+    rounds = struct(**row, chain=CHAINS, a=a, e=e, length=e)
     # A step takes one message bit. It is part of the payload if `show`, and of the CRC if `check`.
     marks = {"show": 1, "check": 1, "closes": 1} | when(limits.segments, segment=1)
     send = struct(lane=range(config.leaf), address=range(limits.length // config.leaf), **marks)

@@ -65,11 +65,8 @@ def _send(code: Code, places: list[list[int]], width: int, config: Config) -> li
         return steps(shown, show=1)
     if config.crcs is None:  # the last beat leaves after the CRC has been checked, and carries the verdict
         cut = (beats(code.payload_bits, size) - 1) * size
-        return (
-            steps(shown[:cut], show=1, check=1)
-            + steps(range(cut, code.k), check=1)
-            + steps(shown[cut:], show=1)
-        )
+        checked = steps(shown[:cut], show=1, check=1) + steps(range(cut, code.k), check=1)
+        return checked + steps(shown[cut:], show=1)
 
     send = []
     for segment, indices in enumerate(code.segments):

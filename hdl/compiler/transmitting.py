@@ -40,9 +40,8 @@ def transmit(program: Program, code: Code, number: int, config: Config) -> Row:
         if code.systematic:  # transform, keep the information set, and transform again
             steps += [step | {"draft": 1} for step in _backwards(lanes, count)]
             steps[-1]["split"] = 1
-            lanes = [
-                [(final - n // BEAT) * MESSAGE_WORD + n % BEAT] if own else () for n, own in enumerate(lanes)
-            ]
+            drafted = [(final - n // BEAT) * MESSAGE_WORD + n % BEAT for n in range(len(lanes))]
+            lanes = [[bit] if own else () for bit, own in zip(drafted, lanes, strict=True)]
             steps += idle(DRAFT_LATENCY) + [step | {"again": 1} for step in _backwards(lanes, count)]
         else:
             steps += _backwards(lanes, count)

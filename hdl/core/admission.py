@@ -4,34 +4,26 @@ from typing import Any
 
 from amaranth import Array, Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import beat_in, job_layout, table_layouts
 from polarharq.hdl.core.control import codes_signature
 from polarharq.hdl.engine.lanes import loaded_signature
 from polarharq.hdl.lib.pipeline import Ram, Skid, copy_fields, register
-from polarharq.hdl.lib.ports import USER
+from polarharq.hdl.lib.ports import USER, ins, outs
 from polarharq.hdl.tables import Tables
 from polarharq.model.harq import Fault
 
 
 def block_signature(config: Config) -> wiring.Signature:
-    """An admitted block, handed to the part that takes its beats. All holds from `start` until `done`."""
-    rounds = config.limits.rounds
-    return wiring.Signature(
-        {
-            "start": Out(1),
-            "user": Out(USER),
-            "ticket": Out(range(config.tickets)),
-            "held": Out(rounds),  # rounds that the process keeps from this packet
-            "row": Out(table_layouts(config)["rounds"]),
-            "beats": Out(stream.Signature(beat_in(config))),
-            "done": In(1),
-            "fault": In(USER["fault"].shape),
-            "side": In(job_layout(config)["side"].shape),
-        }
-    )
+    """An admitted block, handed to the part that takes its beats. All holds from `start` until `done`.
+
+    `held` has a bit for each round that the process keeps from this packet.
+    """
+    ports = outs(start=1, user=USER, ticket=range(config.tickets), held=config.limits.rounds)
+    ports |= outs(row=table_layouts(config)["rounds"], beats=stream.Signature(beat_in(config)))
+    ports |= ins(done=1, fault=USER["fault"].shape, side=job_layout(config)["side"].shape)
+    return wiring.Signature(ports)
 
 
 class Admission(wiring.Component):
@@ -46,19 +38,10 @@ class Admission(wiring.Component):
         # A transmitter's process holds all rounds or none, so one bit serves.
         held = 1 if config.top.transmits else config.limits.rounds
         self._process = data.StructLayout({"code": range(config.codes), "held": held})
-        super().__init__(
-            {
-                "i": In(stream.Signature(beat_in(config))),
-                "codes": In(codes_signature(config)),
-                "last_path": In(range(config.paths)),
-                "waiting": Out(USER),
-                "ticket": In(range(config.tickets)),
-                "free": In(1),
-                "admits": Out(1),
-                "block": Out(block_signature(config)),
-                "posted": Out(loaded_signature(config)),
-            }
-        )
+        ports = ins(i=stream.Signature(beat_in(config)), codes=codes_signature(config))
+        ports |= ins(last_path=range(config.paths), ticket=range(config.tickets), free=1)
+        ports |= outs(waiting=USER, admits=1, block=block_signature(config), posted=loaded_signature(config))
+        super().__init__(ports)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -133,9 +116,8 @@ class Admission(wiring.Component):
                 m.d.sync += process.held.eq(0)
             with m.If(update & (number == n)):
                 m.d.sync += process.eq(updated)
-        return self._process(
-            Array(p.as_value() for p in processes)[number[: (len(processes) - 1).bit_length()]]
-        )
+        index = number[: (len(processes) - 1).bit_length()]
+        return self._process(Array(process.as_value() for process in processes)[index])
 
     def _check(self, m: Module, code: Value, this: Value) -> dict[Fault, Value]:
         """Look up the row of the round to run, and return what may be wrong with the header, in order."""

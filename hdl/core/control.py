@@ -5,14 +5,14 @@ from typing import Any
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import Out
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import struct
 from polarharq.hdl.core.image_reader import ImageReader
 from polarharq.hdl.core.registers import REGISTERS, LoadError, constants, registers_of
 from polarharq.hdl.lib.pipeline import Line, Ram, any_of, register
-from polarharq.hdl.lib.ports import AXI_LITE, USER
+from polarharq.hdl.lib.ports import AXI_LITE, USER, ins, outs
 from polarharq.hdl.tables import Tables
 from polarharq.model.hopeless import MAX_THRESHOLD, THRESHOLD
 
@@ -23,9 +23,7 @@ def codes_signature(config: Config) -> wiring.Signature:
     """`rounds[n]` is code n's number of rounds, 0 unless it is resident. `replaced` pulses with `code`."""
     rounds = data.ArrayLayout(range(config.limits.rounds + 1), config.codes)
     own = [config.spec.code.rounds if config.top.has_harq else 1] + [0] * (config.codes - 1)
-    return wiring.Signature(
-        {"rounds": Out(rounds, init=own), "replaced": Out(1), "code": Out(range(config.codes))}
-    )
+    return wiring.Signature(outs(replaced=1, code=range(config.codes)) | {"rounds": Out(rounds, init=own)})
 
 
 def tuning_layout(config: Config) -> data.StructLayout:
@@ -47,19 +45,10 @@ class Control(wiring.Component):
 
     def __init__(self, tables: Tables) -> None:
         self._tables, self._config, config = tables, tables.config, tables.config
-        super().__init__(
-            {
-                "bus": In(AXI_LITE),
-                "codes": Out(codes_signature(config)),
-                "tuning": Out(tuning_layout(config), init=initial_tuning(config)),
-                "inside": In(config.tickets),
-                "admitted": In(1),
-                "listed": In(1),
-                "answered": In(1),
-                "answer": In(USER),
-                "skipped": In(1),
-            }
-        )
+        ports = ins(bus=AXI_LITE, inside=config.tickets, admitted=1, listed=1, answered=1, answer=USER)
+        ports |= ins(skipped=1)
+        ports |= outs(codes=codes_signature(config))
+        super().__init__(ports | {"tuning": Out(tuning_layout(config), init=initial_tuning(config))})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -120,11 +109,8 @@ class Control(wiring.Component):
             hits["THRESHOLD"] &= ~bus.wdata[len(self.tuning.threshold) :].any()
         m.d.sync += [strobe.eq(bus.awready & hits[name]) for name, strobe in strobes.items()]
         with m.If(bus.awready):
-            m.d.sync += [
-                word.eq(bus.wdata),
-                working.eq(1),
-                bus.bresp.eq(Mux(Cat(hits.values()).any(), 0, SLVERR)),
-            ]
+            m.d.sync += [word.eq(bus.wdata), working.eq(1)]
+            m.d.sync += bus.bresp.eq(Mux(Cat(hits.values()).any(), 0, SLVERR))
         with m.If(bus.bready):
             m.d.sync += bus.bvalid.eq(0)
         with m.If(working):
@@ -176,10 +162,8 @@ class Control(wiring.Component):
     def _reads(self, m: Module, values: dict[str, Any], fingerprints: Ram) -> None:
         bus, table = self.bus, REGISTERS["FINGERPRINT"]
         asked = Signal()
-        m.d.sync += [
-            asked.eq(bus.arvalid & bus.arready),
-            bus.arready.eq(bus.arvalid & ~bus.arready & ~asked & ~bus.rvalid),
-        ]
+        m.d.sync += asked.eq(bus.arvalid & bus.arready)
+        m.d.sync += bus.arready.eq(bus.arvalid & ~bus.arready & ~asked & ~bus.rvalid)
         with m.If(bus.rready):
             m.d.sync += bus.rvalid.eq(0)
         address = bus.araddr[2:]

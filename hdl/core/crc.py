@@ -5,9 +5,9 @@ from typing import Any
 
 from amaranth import Array, Const, Module
 from amaranth.lib import crc, wiring
-from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.lib.pipeline import register
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.model.crc import MAX_WIDTH, Crc
 
 
@@ -32,8 +32,8 @@ class CrcChoice(wiring.Component):
 
     def __init__(self, crcs: Sequence[Crc], bits: int) -> None:
         self._crcs, numbers = crcs, range(len(crcs) + 1)
-        inputs = {"data": In(bits), "valid": In(1), "opens": In(1), "closes": In(numbers)}
-        super().__init__(inputs | {"closed": Out(numbers), "remainder": Out(MAX_WIDTH)})
+        inputs = ins(data=bits, valid=1, opens=1, closes=numbers)
+        super().__init__(inputs | outs(closed=numbers, remainder=MAX_WIDTH))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -4,7 +4,6 @@ from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from polarharq.hdl.compiler.layouts import struct
@@ -17,6 +16,7 @@ from polarharq.hdl.engine.lanes import loaded_signature
 from polarharq.hdl.engine.passes import result_signature
 from polarharq.hdl.lib.crossbar import collect, pick
 from polarharq.hdl.lib.pipeline import Line, Ram, one_hot, register
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.lib.transform import across_words, butterflies
 from polarharq.hdl.tables import Tables
 from polarharq.model.crc import NAMED_CRCS
@@ -40,17 +40,10 @@ class Encoder(wiring.Component):
     def __init__(self, tables: Tables, jobs: Ram) -> None:
         config = self._config = tables.config
         self._jobs, tickets = jobs, range(config.tickets)
-        self._sequencer = Sequencer(
-            tables, "map", struct(ticket=tickets, side=tickets, process=range(config.processes))
-        )
-        super().__init__(
-            {
-                "message": Out(message_signature(config)),
-                "loaded": In(loaded_signature(config)),
-                "finished": Out(config.tickets),
-                "result": In(result_signature(config)),
-            }
-        )
+        context = struct(ticket=tickets, side=tickets, process=range(config.processes))
+        self._sequencer = Sequencer(tables, "map", context)
+        ports = ins(loaded=loaded_signature(config), result=result_signature(config))
+        super().__init__(ports | outs(message=message_signature(config), finished=config.tickets))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -58,9 +51,8 @@ class Encoder(wiring.Component):
         m.submodules.sequencer = sequencer = self._sequencer
         self._order(m, sequencer.i)
         step, valid = Line(m, sequencer.step, "step"), Line(m, sequencer.valid, "valid", control=True)
-        drafts = (
-            Ram.add(m, "drafts", BEAT, config.limits.length // BEAT) if config.limits.systematic else None
-        )
+        size = config.limits.length // BEAT
+        drafts = Ram.add(m, "drafts", BEAT, size) if config.limits.systematic else None
         remainder = Signal(MESSAGE_WORD, reset_less=True)
         word, read = self._source(m, step, remainder, drafts)
 
@@ -89,16 +81,10 @@ class Encoder(wiring.Component):
         job, context = self._jobs.peek(m, head[:-1]), order.payload.context
         m.d.sync += tail.eq(tail + self.loaded.valid)
         with m.If(~order.valid):
-            m.d.sync += [
-                order.valid.eq(head != tail),
-                order.payload.code.eq(job.code),
-                order.payload.rows.eq(job.map),
-            ]
-            m.d.sync += [
-                context.ticket.eq(head),
-                context.side.eq(job.side),
-                context.process.eq(job.user.process),
-            ]
+            m.d.sync += [order.valid.eq(head != tail), order.payload.code.eq(job.code)]
+            m.d.sync += order.payload.rows.eq(job.map)
+            m.d.sync += [context.ticket.eq(head), context.side.eq(job.side)]
+            m.d.sync += context.process.eq(job.user.process)
         with m.Elif(order.ready):
             m.d.sync += [order.valid.eq(0), head.eq(head + 1)]
 

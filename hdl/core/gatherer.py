@@ -4,7 +4,7 @@ from typing import Any
 
 from amaranth import Cat, Const, EnableInserter, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import In
 
 from polarharq.hdl.compiler.layouts import segment_of
 from polarharq.hdl.compiler.receiving import VERDICT_LATENCY
@@ -13,6 +13,7 @@ from polarharq.hdl.core.sequencer import Sequencer
 from polarharq.hdl.engine.passes import result_signature
 from polarharq.hdl.lib.crossbar import collect, pick
 from polarharq.hdl.lib.pipeline import Line, Ram, any_of, register
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.tables import Tables
 
 
@@ -29,22 +30,11 @@ class Gatherer(wiring.Component):
     def __init__(self, tables: Tables, jobs: Ram, latency: int, reading: data.StructLayout) -> None:
         self._config, self._jobs, self._latency = tables.config, jobs, latency
         self._sequencer = Sequencer(tables, "send", reading)
-        super().__init__(
-            {
-                "i": In(stream.Signature(self._sequencer.i.payload.shape())),
-                "advance": In(1, init=1),
-                "result": Out(result_signature(tables.config)),
-                "asked": Out(reading),
-                "segment": Out(range(tables.config.segments)),
-                "dead": In(1),
-                "valid": Out(1),
-                "data": Out(tables.config.given),
-                "last": Out(1),
-                "reading": Out(reading),
-                "failed": Out(tables.config.segments),
-                "checked": Out(1),
-            }
-        )
+        ports = ins(i=stream.Signature(self._sequencer.i.payload.shape()), dead=1)
+        ports |= outs(result=result_signature(tables.config), asked=reading)
+        ports |= outs(segment=range(tables.config.segments), valid=1, data=tables.config.given, last=1)
+        ports |= outs(reading=reading, failed=tables.config.segments, checked=1)
+        super().__init__(ports | {"advance": In(1, init=1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -68,12 +58,9 @@ class Gatherer(wiring.Component):
         if config.limits.rnti and crcs:
             bits ^= self._mask(m, step[read])
         now = step[whole]
-        m.d.comb += [
-            self.data.eq(collect(m, bits, valid[picked], step[picked].row.emit | step[picked].last)),
-            self.valid.eq(valid[whole] & now.row.emit & now.row.show),
-            self.last.eq(now.last),
-            self.reading.eq(now.context),
-        ]
+        m.d.comb += self.data.eq(collect(m, bits, valid[picked], step[picked].row.emit | step[picked].last))
+        m.d.comb += [self.valid.eq(valid[whole] & now.row.emit & now.row.show), self.last.eq(now.last)]
+        m.d.comb += self.reading.eq(now.context)
         self._check(m, step, valid[whole], Line(m, self.dead, "dead", read), whole)
         return m
 
@@ -104,7 +91,6 @@ class Gatherer(wiring.Component):
         size, rnti = len(self.data), self._jobs.peek(m, step.context.ticket).rnti
         bits = Cat(Const(0, -len(rnti) % size), rnti[::-1])
         mask = Signal(size)
-        m.d.comb += mask.eq(
-            any_of(Mux(bit, bits.word_select(n, size), 0) for n, bit in enumerate(step.row.masked))
-        )
+        parts = (Mux(bit, bits.word_select(n, size), 0) for n, bit in enumerate(step.row.masked))
+        m.d.comb += mask.eq(any_of(parts))
         return register(m, mask, "mask")

@@ -5,10 +5,10 @@ from typing import Any
 from amaranth import Array, Cat, Const, Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.crc.catalog import CRC32_ETHERNET
-from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.image import row_bytes, signature
 from polarharq.hdl.lib.pipeline import register
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.tables import Tables
 
 
@@ -21,18 +21,9 @@ class ImageReader(wiring.Component):
 
     def __init__(self, tables: Tables) -> None:
         self._tables, config = tables, tables.config
-        super().__init__(
-            {
-                "restart": In(1),
-                "code": In(range(config.codes)),
-                "byte": In(8),
-                "valid": In(1),
-                "foreign": Out(1),
-                "whole": Out(1),
-                "fingerprint": Out(32),
-                "rounds": Out(range(config.limits.rounds + 1)),
-            }
-        )
+        ports = ins(restart=1, code=range(config.codes), byte=8, valid=1)
+        ports |= outs(foreign=1, whole=1, fingerprint=32, rounds=range(config.limits.rounds + 1))
+        super().__init__(ports)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -55,11 +46,8 @@ class ImageReader(wiring.Component):
         rows = Signal(16, reset_less=True)
         ended = Signal()
         m.submodules.checksum = checksum = CRC32_ETHERNET(data_width=8).create()
-        m.d.comb += [
-            checksum.start.eq(self.restart),
-            checksum.data.eq(self.byte),
-            checksum.valid.eq(self.valid & ~ended),
-        ]
+        m.d.comb += [checksum.start.eq(self.restart), checksum.data.eq(self.byte)]
+        m.d.comb += checksum.valid.eq(self.valid & ~ended)
         m.d.sync += [complete.eq(0), self.whole.eq(ended & checksum.match_detected & ~self.foreign)]
         with m.If(self.valid & ~ended & ~self.foreign):
             m.d.sync += [recent.eq(Cat(recent[8:], self.byte)), left.eq(left - 1), complete.eq(left == 0)]

@@ -9,7 +9,7 @@ from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import Out
 from amaranth.utils import ceil_log2, exact_log2
 
 from polarharq.hdl.compiler.layouts import struct, table_layouts, when
@@ -21,6 +21,7 @@ from polarharq.hdl.core.sequencer import Sequencer
 from polarharq.hdl.engine.lanes import frame_signature
 from polarharq.hdl.lib.crossbar import collect, pick
 from polarharq.hdl.lib.pipeline import Line, Ram, Skid, one_hot, register
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.tables import Tables
 from polarharq.model.harq import Fault
 
@@ -59,7 +60,7 @@ class Loader(wiring.Component):
     def __init__(self, tables: Tables) -> None:
         config = self._config = tables.config
         self._sequencer, self.lag = Sequencer(tables, "load"), config.loader_lag
-        ports = {"block": In(block_signature(config)), "frame": Out(frame_signature(config))}
+        ports = ins(block=block_signature(config)) | outs(frame=frame_signature(config))
         ports |= when(config.has_quality, fresh=Out(meter_signature(config)))
         ports |= when(config.skips, held=Out(meter_signature(config)), k=Out(range(config.limits.length + 1)))
         super().__init__(ports)
@@ -89,12 +90,8 @@ class Loader(wiring.Component):
         if config.has_quality:
             measure(self.fresh, ADD, clipped[ADD], taken[ADD])
         if config.skips:
-            measure(
-                self.held,
-                COMBINED,
-                llrs,
-                fetches & ~step[COMBINED].again if config.limits.repeats else fetches,
-            )
+            counts = fetches & ~step[COMBINED].again if config.limits.repeats else fetches
+            measure(self.held, COMBINED, llrs, counts)
             m.d.comb += self.k.eq(Line(m, self.block.row.k, "k")[COMBINED])
         return m
 
@@ -104,29 +101,19 @@ class Loader(wiring.Component):
         m.submodules.sequencer = sequencer = self._sequencer
         m.submodules.skid = skid = Skid(struct(row=table_layouts(config)["load"], last=1, mine=1, stored=1))
         arriving, row = register(m, (block.user.round - 1)[:4], "arriving"), sequencer.step.row
-        this, again = (
-            row.round == arriving[: len(row.round)],
-            row.again if config.limits.repeats else Const(0),
-        )
-        m.d.comb += [
-            sequencer.i.valid.eq(block.start),
-            sequencer.i.payload.code.eq(block.user.code),
-            sequencer.i.payload.rows.eq(block.row.load),
-            sequencer.advance.eq(skid.i.ready),
-            skid.i.valid.eq(sequencer.valid),
-            skid.i.payload.row.eq(row),
-            skid.i.payload.last.eq(sequencer.step.last),
-            skid.i.payload.mine.eq(sequencer.valid & row.fetch & this & ~again),
-            skid.i.payload.stored.eq(block.held.bit_select(row.round, 1) | this & again),
-        ]
+        this = row.round == arriving[: len(row.round)]
+        again = row.again if config.limits.repeats else Const(0)
+        m.d.comb += [sequencer.i.valid.eq(block.start), sequencer.i.payload.code.eq(block.user.code)]
+        m.d.comb += [sequencer.i.payload.rows.eq(block.row.load), sequencer.advance.eq(skid.i.ready)]
+        m.d.comb += [skid.i.valid.eq(sequencer.valid), skid.i.payload.row.eq(row)]
+        m.d.comb += skid.i.payload.last.eq(sequencer.step.last)
+        m.d.comb += skid.i.payload.mine.eq(sequencer.valid & row.fetch & this & ~again)
+        m.d.comb += skid.i.payload.stored.eq(block.held.bit_select(row.round, 1) | this & again)
 
         # After an early tlast, the walk runs on without the port.
         now, short, long = skid.o.payload, Signal(), Signal()
-        m.d.comb += [
-            beat.ready.eq(now.mine & ~short),
-            skid.o.ready.eq(~now.mine | short | beat.valid),
-            block.fault.eq(Mux(short, Fault.SHORT, Mux(long, Fault.LONG, Fault.NONE))),
-        ]
+        m.d.comb += [beat.ready.eq(now.mine & ~short), skid.o.ready.eq(~now.mine | short | beat.valid)]
+        m.d.comb += block.fault.eq(Mux(short, Fault.SHORT, Mux(long, Fault.LONG, Fault.NONE)))
         with m.If(beat.valid & beat.ready):
             m.d.sync += short.eq(beat.payload.last & ~now.row.closing)
             m.d.sync += long.eq(~beat.payload.last & now.row.closing)
@@ -137,9 +124,8 @@ class Loader(wiring.Component):
     def _place(self, m: Module, llrs: Value, fetches: Value, valid: Line, step: Line) -> Line:
         """Return the LLRs in the frame's order, as sign and magnitude. Repeats are added up first."""
         llr, repeats = self._config.llr, self._config.limits.repeats
-        held = register(
-            m, llrs if repeats else sign_and_magnitude(llrs, llr.channel_bits), "held", enable=fetches
-        )
+        beat = llrs if repeats else sign_and_magnitude(llrs, llr.channel_bits)
+        held = register(m, beat, "held", enable=fetches)
         picked = pick(m, held, step[PICK].picks, llr.channel_bits, llr.channel_limit if repeats else 0)
         collected = picked, valid[COLLECT], step[COLLECT].emit
         if not repeats:
@@ -157,17 +143,14 @@ class Loader(wiring.Component):
             joins = one_hot(now.target[: exact_log2(words)], words, emits)
             m.d.comb += frame.llrs.eq(Cat(register(m, word[end - 1], "part", enable=bit) for bit in joins))
         part = now.target[exact_log2(words) :]
-        m.d.comb += [
-            frame.enables.eq(register(m, one_hot(part[: exact_log2(parts)], parts, emits), "enables")),
-            frame.address.eq(register(m, part[exact_log2(parts) :], "address")),
-            frame.ticket.eq(ticket[end]),
-        ]
+        m.d.comb += frame.enables.eq(register(m, one_hot(part[: exact_log2(parts)], parts, emits), "enables"))
+        m.d.comb += frame.address.eq(register(m, part[exact_log2(parts) :], "address"))
+        m.d.comb += frame.ticket.eq(ticket[end])
 
     def _add(self, first: Value, second: Value) -> Value:
         bits = self._config.llr.channel_bits
-        return Cat(
-            saturate(a + b, bits) for a, b in zip(_lanes(first, bits), _lanes(second, bits), strict=True)
-        )
+        pairs = zip(_lanes(first, bits), _lanes(second, bits), strict=True)
+        return Cat(saturate(a + b, bits) for a, b in pairs)
 
     def _combine(self, m: Module, step: Line, taken: Line, stored: Value, fresh: Value) -> Value:
         """Add the port's beat, if `taken`, to the store's, if `stored`; return the sum in stage COMBINED."""

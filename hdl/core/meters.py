@@ -5,11 +5,10 @@ from typing import Any
 
 from amaranth import Array, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.lib.pipeline import Line, Ram, add_up, register
-from polarharq.hdl.lib.ports import QUALITY_BITS
+from polarharq.hdl.lib.ports import QUALITY_BITS, ins, outs
 from polarharq.model.code import covering_length
 from polarharq.model.hopeless import BIT, MAX_THRESHOLD, information_table
 
@@ -17,14 +16,8 @@ from polarharq.model.hopeless import BIT, MAX_THRESHOLD, information_table
 def meter_signature(config: Config) -> wiring.Signature:
     """A beat's `llrs`, of which the last `unused` are padding. `ends` pulses with or after a block's last."""
     llrs = data.ArrayLayout(config.llr.channel_bits, config.taken)
-    members = {
-        "llrs": llrs,
-        "unused": range(llrs.length),
-        "valid": 1,
-        "ends": 1,
-        "ticket": range(config.tickets),
-    }
-    return wiring.Signature({name: Out(shape) for name, shape in members.items()})
+    marks = outs(valid=1, ends=1, ticket=range(config.tickets))
+    return wiring.Signature(outs(llrs=llrs, unused=range(llrs.length)) | marks)
 
 
 def _total(m: Module, meter: Any, terms: Sequence[Value], bits: int) -> tuple[Value, Value, int]:
@@ -43,13 +36,8 @@ class Quality(wiring.Component):
 
     def __init__(self, config: Config) -> None:
         self._tickets = config.tickets
-        super().__init__(
-            {
-                "meter": In(meter_signature(config)),
-                "ticket": In(range(config.tickets)),
-                "quality": Out(QUALITY_BITS),
-            }
-        )
+        ports = ins(meter=meter_signature(config), ticket=range(config.tickets))
+        super().__init__(ports | outs(quality=QUALITY_BITS))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -69,14 +57,9 @@ class Information(wiring.Component):
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        super().__init__(
-            {
-                "meter": In(meter_signature(config)),
-                "k": In(range(config.limits.length + 1)),
-                "threshold": In(range(MAX_THRESHOLD + 1)),
-                "hopeless": Out(config.tickets),
-            }
-        )
+        ports = ins(meter=meter_signature(config), k=range(config.limits.length + 1))
+        ports |= ins(threshold=range(MAX_THRESHOLD + 1))
+        super().__init__(ports | outs(hopeless=config.tickets))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -4,14 +4,13 @@ from typing import Any
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
-from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import beat_out, struct
 from polarharq.hdl.compiler.stages import RAM
 from polarharq.hdl.core.tickets import in_turn
 from polarharq.hdl.lib.pipeline import Line, Ram, Skid
-from polarharq.hdl.lib.ports import USER
+from polarharq.hdl.lib.ports import USER, ins, outs
 from polarharq.model.settings import Top
 
 
@@ -23,9 +22,8 @@ class Outbox(wiring.Component):
 
     def __init__(self, config: Config, jobs: Ram) -> None:
         self._config, self._jobs = config, jobs
-        beat = {"valid": 1, "data": config.given, "last": 1, "ticket": range(config.tickets), "passed": 1}
-        ports = {"settled": In(config.tickets), "o": Out(stream.Signature(beat_out(config)))}
-        super().__init__({name: In(shape) for name, shape in beat.items()} | ports)
+        beat = ins(valid=1, data=config.given, last=1, ticket=range(config.tickets), passed=1)
+        super().__init__(beat | ins(settled=config.tickets) | outs(o=stream.Signature(beat_out(config))))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -42,9 +40,8 @@ class Outbox(wiring.Component):
         def answer(ticket: Value) -> Value:
             return Cat(ends.peek(m, ticket), ticket, self._jobs.peek(m, ticket).user)
 
-        due = stream.Signature(
-            struct(final=range(longest), passed=1, ticket=self.ticket.shape(), user=USER)
-        ).create()
+        layout = struct(final=range(longest), passed=1, ticket=self.ticket.shape(), user=USER)
+        due = stream.Signature(layout).create()
         in_turn(m, config, self.settled, due, answer)
         m.submodules.skid = skid = Skid(beat_out(config))
         wiring.connect(m, skid.o, wiring.flipped(self.o))

@@ -4,7 +4,6 @@ from typing import Any
 
 from amaranth import Array, Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from polarharq.hdl.compiler.config import Config
@@ -12,6 +11,7 @@ from polarharq.hdl.compiler.transmitting import MESSAGE_WORD
 from polarharq.hdl.core.admission import block_signature
 from polarharq.hdl.core.crc import crc_processor
 from polarharq.hdl.lib.pipeline import Ram, register
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.model import Crc, Fault
 from polarharq.model.settings import BEAT
 
@@ -21,7 +21,7 @@ WORD_BYTES = MESSAGE_WORD // BEAT
 def message_signature(config: Config) -> wiring.Signature:
     """Reads a `word` of the message store, two cycles later. `address` is its side, process and number."""
     depth = config.limits.words * config.tickets << ceil_log2(config.processes)
-    return wiring.Signature({"address": Out(range(depth)), "word": In(MESSAGE_WORD)})
+    return wiring.Signature(ins(word=MESSAGE_WORD) | outs(address=range(depth)))
 
 
 class Packets(wiring.Component):
@@ -33,7 +33,7 @@ class Packets(wiring.Component):
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        super().__init__({"block": In(block_signature(config)), "message": In(message_signature(config))})
+        super().__init__(ins(block=block_signature(config), message=message_signature(config)))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -62,9 +62,8 @@ class Packets(wiring.Component):
                     m.next = "take"
             with m.State("take"), m.If(beat.valid):
                 m.d.sync += [count.eq(count + 1), left.eq(left - 1), closing.eq(left == 1)]
-                m.d.sync += block.fault.eq(
-                    Mux(closing, Mux(beat.payload.last, Fault.NONE, Fault.LONG), Fault.SHORT)
-                )
+                at_the_end = Mux(beat.payload.last, Fault.NONE, Fault.LONG)
+                m.d.sync += block.fault.eq(Mux(closing, at_the_end, Fault.SHORT))
                 with m.If(closing | beat.payload.last):
                     m.d.sync += beat.ready.eq(0)
                     m.next = "flush"
@@ -77,9 +76,8 @@ class Packets(wiring.Component):
                 m.next = "rewind"
             with m.State("rewind"):  # step the CRC back over the zeros that padded the last byte
                 m.d.sync += padding.eq(padding - 1)
-                m.d.sync += remainder.eq(
-                    (remainder ^ Mux(remainder[:1], crc.polynomial | 1 << crc.width, 0)) >> 1
-                )
+                feedback = Mux(remainder[:1], crc.polynomial | 1 << crc.width, 0)
+                m.d.sync += remainder.eq((remainder ^ feedback) >> 1)
                 with m.If(padding == 0):
                     m.d.comb += seals.eq(new)
                     m.d.sync += block.done.eq(1)
@@ -99,6 +97,5 @@ class Packets(wiring.Component):
         for lane, enable in enumerate(enables):
             store = Ram.add(m, f"messages_{lane}", BEAT, 1 << len(self.message.address))
             store.write(m, address, word.word_select(lane, BEAT), register(m, enable, "enable"))
-            m.d.comb += self.message.word.word_select(lane, BEAT).eq(
-                store.fetch(m, self.message.address, "read")
-            )
+            byte = store.fetch(m, self.message.address, "read")
+            m.d.comb += self.message.word.word_select(lane, BEAT).eq(byte)

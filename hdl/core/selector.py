@@ -7,7 +7,6 @@ from typing import Any
 
 from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In
 
 from polarharq.hdl.compiler.layouts import struct
 from polarharq.hdl.compiler.list_stages import PATH_RESULT
@@ -17,6 +16,7 @@ from polarharq.hdl.core.sender import back_members, send_order
 from polarharq.hdl.core.tickets import in_turn
 from polarharq.hdl.engine.lanes import frame_signature, loaded_signature
 from polarharq.hdl.lib.pipeline import Line, Ram, one_hot, register
+from polarharq.hdl.lib.ports import ins
 from polarharq.hdl.lists.lists import Lists
 from polarharq.hdl.tables import Tables
 
@@ -34,7 +34,7 @@ class Selector(wiring.Component):
         paths = data.ArrayLayout(range(config.paths), config.segments)
         self._trial = struct(ticket=range(config.tickets), listed=1, final=1, paths=paths)
         self.gatherer = kind(tables, jobs, PATH_RESULT + 1, self._trial)
-        ports = {"frame": In(frame_signature(config)), "loaded": In(loaded_signature(config))}
+        ports = ins(frame=frame_signature(config), loaded=loaded_signature(config))
         super().__init__(back_members(config) | ports)
 
     def elaborate(self, platform: Any) -> Module:
@@ -50,20 +50,14 @@ class Selector(wiring.Component):
 
         # A stage after the gatherer: each beat goes to the outbox, and the last has the trial's outcome.
         trial, last = register(m, gatherer.reading, "trial"), register(m, gatherer.last, "last")
-        valid, wrong = (
-            register(m, gatherer.valid, "valid", control=True),
-            register(m, gatherer.failed, "wrong"),
-        )
+        valid = register(m, gatherer.valid, "valid", control=True)
+        wrong = register(m, gatherer.failed, "wrong")
         hopeless = register(m, self.hopeless.bit_select(gatherer.reading.ticket, 1), "hopeless")
         has_list = register(m, self._jobs.peek(m, gatherer.reading.ticket).last_path.any(), "has_list")
         tried, passed, solved = valid & last, ~wrong.any() & ~hopeless, Signal()
-        m.d.comb += [
-            outbox.valid.eq(valid & ~(trial.listed & solved)),
-            outbox.data.eq(register(m, gatherer.data, "data")),
-            outbox.last.eq(last),
-            outbox.ticket.eq(trial.ticket),
-            outbox.passed.eq(passed),
-        ]
+        m.d.comb += outbox.valid.eq(valid & ~(trial.listed & solved))
+        m.d.comb += [outbox.data.eq(register(m, gatherer.data, "data")), outbox.last.eq(last)]
+        m.d.comb += [outbox.ticket.eq(trial.ticket), outbox.passed.eq(passed)]
         with m.If(tried & trial.listed & (passed | trial.final)):
             m.d.sync += solved.eq(1)
 
@@ -83,38 +77,30 @@ class Selector(wiring.Component):
         gatherer, request = self.gatherer, lists.request
         asked, address = Line(m, gatherer.asked, "asked"), Line(m, gatherer.result.address, "address")
         listed, wait = asked[PATH_RESULT].listed, PATH_RESULT - self._latency
-        m.d.comb += [
-            self.result.ticket.eq(asked[wait].ticket),
-            self.result.address.eq(address[wait]),
-            request.slot.path.eq(gatherer.asked.paths[gatherer.segment]),
-            request.slot.group.eq(lists.ranked.payload.group),
-            request.segment.eq(gatherer.segment),
-            request.address.eq(address[0]),
-            gatherer.result.word.eq(register(m, Mux(listed, lists.word, self.result.word), "word")),
-            gatherer.dead.eq(register(m, listed & lists.dead, "dead")),
-        ]
+        m.d.comb += [self.result.ticket.eq(asked[wait].ticket), self.result.address.eq(address[wait])]
+        m.d.comb += request.slot.path.eq(gatherer.asked.paths[gatherer.segment])
+        m.d.comb += [request.slot.group.eq(lists.ranked.payload.group), request.segment.eq(gatherer.segment)]
+        m.d.comb += request.address.eq(address[0])
+        m.d.comb += gatherer.result.word.eq(register(m, Mux(listed, lists.word, self.result.word), "word"))
+        m.d.comb += gatherer.dead.eq(register(m, listed & lists.dead, "dead"))
 
     def _share(self, m: Module, paths: Any) -> None:
         """Let the gatherer take the trials of SC's results and those of `paths` by turns."""
         gatherer, own = self.gatherer, self.gatherer.i.signature.flip().create(path=("own",))
         in_turn(m, self._tables.config, self.finished, own, lambda ticket: send_order(m, self._jobs, ticket))
         turn = Signal()  # of the paths
-        m.d.comb += [
-            gatherer.i.valid.eq(Mux(turn, paths.valid, own.valid)),
-            gatherer.i.payload.eq(Mux(turn, paths.payload, own.payload)),
-            paths.ready.eq(gatherer.i.ready & turn & paths.valid),
-            own.ready.eq(gatherer.i.ready & ~turn),
-        ]
+        m.d.comb += gatherer.i.valid.eq(Mux(turn, paths.valid, own.valid))
+        m.d.comb += gatherer.i.payload.eq(Mux(turn, paths.payload, own.payload))
+        m.d.comb += paths.ready.eq(gatherer.i.ready & turn & paths.valid)
+        m.d.comb += own.ready.eq(gatherer.i.ready & ~turn)
         with m.If(gatherer.i.ready | ~gatherer.i.valid):
             m.d.sync += turn.eq(paths.valid & ~turn)
 
     def _search(self, m: Module, ranked: Any, tried: Value, wrong: Value, solved: Signal) -> Any:
         """Return the stream of trials of each `ranked` list, and release it when the last has come back."""
         orders = self.gatherer.i.signature.flip().create(path=("paths",))
-        trial, path = (
-            Signal(self._trial, reset_less=True),
-            Signal.like(ranked.payload.last_path, reset_less=True),
-        )
+        trial = Signal(self._trial, reset_less=True)
+        path = Signal.like(ranked.payload.last_path, reset_less=True)
         m.d.sync += orders.payload.eq(send_order(m, self._jobs, ranked.payload.ticket))
         m.d.sync += [orders.payload.context.eq(trial), orders.payload.context.listed.eq(1)]
         pending, failing = Signal(range(self._tables.config.paths + 2)), Signal(len(wrong), reset_less=True)

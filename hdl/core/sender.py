@@ -4,7 +4,6 @@ from typing import Any
 
 from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import stream, wiring
-from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import beat_out, struct
@@ -12,6 +11,7 @@ from polarharq.hdl.core.gatherer import Gatherer
 from polarharq.hdl.core.tickets import in_turn
 from polarharq.hdl.engine.passes import result_signature
 from polarharq.hdl.lib.pipeline import Ram, Skid
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.tables import Tables
 from polarharq.model.settings import Top
 
@@ -21,13 +21,8 @@ def back_members(config: Config) -> dict[str, wiring.Member]:
 
     Its bit of `hopeless` forbids an ACK. `listed` pulses for each block that needs a list.
     """
-    return {
-        "finished": In(config.tickets),
-        "hopeless": In(config.tickets),
-        "listed": Out(1),
-        "result": Out(result_signature(config)),
-        "o": Out(stream.Signature(beat_out(config))),
-    }
+    ports = ins(finished=config.tickets, hopeless=config.tickets)
+    return ports | outs(listed=1, result=result_signature(config), o=stream.Signature(beat_out(config)))
 
 
 def send_order(m: Module, jobs: Ram, ticket: Value) -> Value:

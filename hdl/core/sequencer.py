@@ -5,9 +5,10 @@ from typing import Any
 from amaranth import Cat, Module, Signal
 from amaranth.hdl import ShapeLike
 from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import In
 
 from polarharq.hdl.compiler.layouts import table_layouts
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.tables import Tables
 
 
@@ -23,14 +24,9 @@ class Sequencer(wiring.Component):
         rows = table_layouts(config)["rounds"][name].shape
         self._order = data.StructLayout({"code": range(config.codes), "rows": rows, "context": context})
         step = data.StructLayout({"row": table_layouts(config)[name], "last": 1, "context": context})
-        super().__init__(
-            {
-                "i": In(stream.Signature(self._order)),
-                "advance": In(1, init=1),
-                "valid": Out(1),
-                "step": Out(step),
-            }
-        )
+        ports = ins(i=stream.Signature(self._order))
+        ports |= outs(valid=1, step=step)
+        super().__init__(ports | {"advance": In(1, init=1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -46,12 +42,9 @@ class Sequencer(wiring.Component):
         m.d.comb += [self.i.ready.eq(self.advance & free), self.step.eq(step)]
         with m.If(self.advance):
             with m.If(free):
-                m.d.sync += [
-                    order.eq(offered),
-                    order.rows.last.eq(offered.rows.last - 1),  # so that it is met a row early
-                    busy.eq(self.i.valid),
-                    last.eq(offered.rows.first == offered.rows.last),
-                ]
+                m.d.sync += [order.eq(offered), busy.eq(self.i.valid)]
+                m.d.sync += order.rows.last.eq(offered.rows.last - 1)  # so that it is met a row early
+                m.d.sync += last.eq(offered.rows.first == offered.rows.last)
             with m.Else():
                 m.d.sync += [order.rows.first.eq(following), last.eq(order.rows.first == order.rows.last)]
             m.d.sync += [fetched.eq(busy), was_last.eq(last), context.eq(order.context)]

@@ -5,11 +5,10 @@ from typing import Any
 
 from amaranth import Module, Signal, Value
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.lib.pipeline import one_hot, register
-from polarharq.hdl.lib.ports import USER
+from polarharq.hdl.lib.ports import USER, ins, outs
 
 
 class Tickets(wiring.Component):
@@ -21,14 +20,8 @@ class Tickets(wiring.Component):
 
     def __init__(self, config: Config) -> None:
         self._overtakes, tickets = config.overtakes, range(config.tickets)
-        inputs = {"waiting": In(USER), "take": In(1), "answer": In(USER), "leaves": In(1)}
-        outputs = {
-            "next": Out(tickets),
-            "free": Out(1),
-            "leaving": Out(tickets),
-            "inside": Out(config.tickets),
-        }
-        super().__init__(inputs | outputs)
+        ports = ins(waiting=USER, take=1, answer=USER, leaves=1)
+        super().__init__(ports | outs(next=tickets, free=1, leaving=tickets, inside=config.tickets))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -27,19 +27,15 @@ def register_table(configs: Sequence[Config] = ()) -> str:
             continue
         several = register.count > 1
         fields = bit_ranges(data.StructLayout(register.fields))
-        rows.append(
-            [
-                f"{register.address:#04x}" + " + 4n" * several,
-                name + f"[n], n < {register.count}" * several,
-                "write" if register.writable else "read",
-                ", ".join(f"`{field}{bits}`" for field, bits in fields.items()),
-                register.summary,
-                *(f"{known[name]:#010x}" if name in known else "" for known in values),
-            ]
-        )
-    return markdown_table(
-        ["offset", "register", "access", "fields", "meaning", *(g.top for g in configs)], rows
-    )
+        place = [
+            f"{register.address:#04x}" + " + 4n" * several,
+            name + f"[n], n < {register.count}" * several,
+        ]
+        parts = ", ".join(f"`{field}{bits}`" for field, bits in fields.items())
+        fixed = (f"{known[name]:#010x}" if name in known else "" for known in values)
+        rows.append([*place, "write" if register.writable else "read", parts, register.summary, *fixed])
+    titles = ["offset", "register", "access", "fields", "meaning", *(config.top for config in configs)]
+    return markdown_table(titles, rows)
 
 
 def datasheet_parts(cores: Mapping[str, Export], codes: Sequence[Spec], prefix: str) -> dict[str, object]:
@@ -47,14 +43,9 @@ def datasheet_parts(cores: Mapping[str, Export], codes: Sequence[Spec], prefix: 
     if "rx" not in cores:
         return {"code": describe_code(codes[0].code), "cores": _core(cores["decoder"])}
     code, rx, tx = codes[0].code, cores["rx"].widths, cores["tx"].widths
+    bits, llrs = tx["m_axis_tdata"], rx["s_axis_tdata"] // 8
     rounds = [
-        [
-            number,
-            length,
-            ceil(length / tx["m_axis_tdata"]),
-            ceil(8 * length / rx["s_axis_tdata"]),
-            f"{float(rate):.3f}",
-        ]
+        [number, length, ceil(length / bits), ceil(length / llrs), f"{float(rate):.3f}"]
         for number, (length, rate) in enumerate(zip(code.lengths, code.rates, strict=True), 1)
     ]
     return {
@@ -101,12 +92,8 @@ def _core(core: Export) -> str:
 
 def _timing(config: Config) -> str:
     counts, harq = cycles(config), config.top.has_harq
-    titles = [
-        "round",
-        "cycles a block",
-        "latency, cycles",
-        f"{'processes' if harq else 'blocks'} for the full rate",
-    ]
+    in_flight = "processes" if harq else "blocks"
+    titles = ["round", "cycles a block", "latency, cycles", f"{in_flight} for the full rate"]
     rows = ([n, f"{each.sustained:g}", each.latency, each.processes] for n, each in enumerate(counts, 1))
     text = markdown_table(titles, rows)
     needed = max(each.processes for each in counts)
@@ -117,7 +104,5 @@ def _timing(config: Config) -> str:
             else "It reaches the full rate only if a process sends on without waiting for its answer."
         )
     if config.has_list:
-        text += (
-            "\n\nThese are for blocks that need no list. `cosim` measures those that do, and a whole link."
-        )
+        text += "\n\nThese blocks need no list. `cosim` measures those that do, and a whole link."
     return text

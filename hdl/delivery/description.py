@@ -49,18 +49,14 @@ def describe_code(code: Code) -> str:
 def settings(config: Config | Plan) -> list[str]:
     """Return what the core was made from. The spec's name is left out, since it changes nothing."""
     llr = config.spec.llr
-    lines = [
-        f"Each block names its 5G code, of {' or '.join(config.spec.channels)}."
-        if config.spec.channels
-        else f"Code 0: {describe_code(config.spec.code)}.",
-        f"LLRs: channel_bits = {llr.channel_bits}, internal_bits = {llr.internal_bits}, "
-        f"fraction_bits = {llr.fraction_bits}.",
-    ]
+    named = f"Each block names its 5G code, of {' or '.join(config.spec.channels)}."
+    lines = [named if config.spec.channels else f"Code 0: {describe_code(config.spec.code)}."]
+    lines.append(f"LLRs: {', '.join(f'{key} = {bits}' for key, bits in asdict(llr).items())}.")
     if isinstance(config, Plan):
-        return [
-            *lines,
-            f"Core: unrolled. A block is one beat, and its answer comes {config.latency} cycles later.",
-        ]
+        lines.append(
+            f"Core: unrolled. A block is one beat, and its answer comes {config.latency} cycles later."
+        )
+        return lines
     core, plain = config.core, CoreSettings()
     told = ("lanes", "slots", "processes", "codes", "loadable", "max_length", "max_rounds")
     keys = [key for key, value in asdict(plain).items() if key not in told and getattr(core, key) != value]
@@ -102,13 +98,9 @@ def packing(config: Config | Plan, widths: Widths) -> list[str]:
             + f"fault in {user['fault']}, to be read on the last beat."
         )
     if "m_axis_quality" in widths:
-        lines.append(
-            "m_axis_quality is the sum of the magnitudes of the block's clipped LLRs; 0 with a fault."
-        )
+        lines.append("m_axis_quality is the sum of the block's clipped LLR magnitudes; 0 with a fault.")
     if "s_axis_tid" in widths:
-        lines.append(
-            "s_axis_tid is the RNTI of a DCI block, read on its first beat; 0 stands for the code's own."
-        )
+        lines.append("s_axis_tid, read on the first beat, is a DCI's RNTI; 0 stands for the code's own.")
     if "s_axis_code" in widths:
         lines.append(_NAMING.format(**bit_ranges(NR_CODE)) + _IMPLIED * ("m_axis_tid" in widths))
     if isinstance(config, Config) and config.skips:

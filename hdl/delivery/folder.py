@@ -74,9 +74,8 @@ def _texts(spec: Spec, others: list[Spec], prefix: str) -> dict[str, str]:
         texts[name] = Template(_template(source, prefix)).substitute(parts, **common)
     texts["polarharq.vlt"] = _waivers(_template("polarharq.vlt", prefix), cores)
     # Verilog's own dollar signs must stay.
-    texts["bench/polarharq_tb.v"] = Template(_template("polarharq_tb.v", prefix)).safe_substitute(
-        _players(cores, prefix) | _bench_parts(cores)
-    )
+    bench = Template(_template("polarharq_tb.v", prefix))
+    texts["bench/polarharq_tb.v"] = bench.safe_substitute(_players(cores, prefix) | _bench_parts(cores))
     for top, core in cores.items():
         loads = [(other.code, images[top]) for other, images in codes if top in images]
         texts[f"bench/{top}.vec"] = vectors(core, loads)
@@ -142,6 +141,5 @@ def _at_rest(port: Port) -> str:
 
 
 def _template(name: str, prefix: str) -> str:
-    return renamed(
-        resources.files(__package__).joinpath("templates", f"{name}.in").read_text(encoding="utf-8"), prefix
-    )
+    template = resources.files(__package__) / "templates" / f"{name}.in"
+    return renamed(template.read_text(encoding="utf-8"), prefix)

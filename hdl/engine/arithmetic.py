@@ -4,9 +4,10 @@ from typing import Any
 
 from amaranth import Cat, Module, Mux, Value
 from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import In
 
 from polarharq.hdl.lib.pipeline import any_of, kept, register, wire
+from polarharq.hdl.lib.ports import ins, outs
 
 
 def llr_layout(bits: int) -> data.StructLayout:
@@ -33,11 +34,11 @@ class Kernel(wiring.Component):
         self, bits: int, *, staged: bool = False, order_only: bool = False, passes_through: bool = False
     ) -> None:
         llr, self._staged, self._keep = llr_layout(bits), staged, wire if order_only else kept
-        inputs = {"a": In(llr), "b": In(llr), "g": In(1), "hard": In(1)}
+        inputs = ins(a=llr, b=llr, g=1, hard=1)
         inputs |= {"minus": In(1), "used": In(1, init=1)} if staged else {}
-        inputs |= {"through": In(1)} if passes_through else {}
+        inputs |= ins(through=1) if passes_through else {}
         self._passes_through = passes_through
-        super().__init__(inputs | {"out": Out(llr), "order": Out(self.ORDER)})
+        super().__init__(inputs | outs(out=llr, order=self.ORDER))
 
     @staticmethod
     def negative(order: Any) -> Any:
@@ -63,17 +64,11 @@ class Kernel(wiring.Component):
         total, a_less_b, b_less_a = (wire(m, value, "chain") for value in (a + b, a - b, b - a))
         differ = self.a.sign ^ self.b.sign
         ways = self._keep(m, Cat(self.g & ~differ, self.g & differ, ~self.g), "ways")
-        results = (
-            _saturated(total),
-            Mux(order.a_larger, a_less_b, b_less_a)[:-1],
-            Mux(order.b_larger, a, self._or_through(a, b)),
-        )
+        distance = Mux(order.a_larger, a_less_b, b_less_a)[:-1]
+        results = _saturated(total), distance, Mux(order.b_larger, a, self._or_through(a, b))
         terms = [self._keep(m, Mux(way, value, 0), "term") for way, value in zip(ways, results, strict=True)]
-        m.d.comb += [
-            order.a_larger.eq(b_less_a[-1]),
-            order.b_larger.eq(a_less_b[-1]),
-            self.out.magnitude.eq(any_of(terms) | self.hard & ~self.g),
-        ]
+        m.d.comb += [order.a_larger.eq(b_less_a[-1]), order.b_larger.eq(a_less_b[-1])]
+        m.d.comb += self.out.magnitude.eq(any_of(terms) | self.hard & ~self.g)
         return self._keep(m, self.g & (order.a_negative ^ order.b_negative), "subtracts")
 
     def _in_two_cycles(self, m: Module) -> Value:
@@ -87,11 +82,8 @@ class Kernel(wiring.Component):
         differ = self._keep(m, self.g & (order.a_negative ^ order.b_negative), "differ")
         subtracts = self._keep(m, differ ^ self.minus, "subtracts")
         magnitude = Mux(subtracts, self._keep(m, distance, "distance"), otherwise)
-        m.d.comb += [
-            order.a_larger.eq(~a_less_b[-1] & a_less_b[:-1].any()),
-            order.b_larger.eq(a_less_b[-1]),
-            self.out.magnitude.eq(magnitude & self.used.replicate(len(a))),
-        ]
+        m.d.comb += [order.a_larger.eq(~a_less_b[-1] & a_less_b[:-1].any()), order.b_larger.eq(a_less_b[-1])]
+        m.d.comb += self.out.magnitude.eq(magnitude & self.used.replicate(len(a)))
         return subtracts
 
 

@@ -8,7 +8,6 @@ from typing import Any
 
 from amaranth import Module
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.stages import WRITTEN
 from polarharq.hdl.engine.known import KnownBits
@@ -16,6 +15,7 @@ from polarharq.hdl.engine.passes import start_layout
 from polarharq.hdl.engine.scheduler import DONE, Scheduler
 from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.pipeline import Line
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.tables import Tables
 
 
@@ -29,16 +29,8 @@ class LevelController(wiring.Component):
     def __init__(self, tables: Tables, passes: Convoy) -> None:
         self.passes = passes
         self._tables, config = tables, tables.config
-        super().__init__(
-            {
-                "loaded": In(1),
-                "start": In(start_layout(config)),
-                "flips": Out(config.leaf),
-                "codeword": In(config.leaf),
-                "word": Out(config.leaf),
-                "announce": Out(1),
-            }
-        )
+        ports = ins(loaded=1, start=start_layout(config), codeword=config.leaf)
+        super().__init__(ports | outs(flips=config.leaf, word=config.leaf, announce=1))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -46,12 +38,7 @@ class LevelController(wiring.Component):
         m.submodules.known = known = KnownBits(self._tables.config, self.passes)
         passes = self.passes
         announce = passes[DONE].active & passes[DONE].instruction.announce & scheduler.done
-        m.d.comb += [
-            scheduler.loaded.eq(self.loaded),
-            scheduler.start.eq(self.start),
-            known.codeword.eq(self.codeword),
-            self.flips.eq(known.flips),
-            self.word.eq(known.word),
-            self.announce.eq(Line(m, announce, "announce", DONE, control=True)[WRITTEN]),
-        ]
+        m.d.comb += [scheduler.loaded.eq(self.loaded), scheduler.start.eq(self.start)]
+        m.d.comb += [known.codeword.eq(self.codeword), self.flips.eq(known.flips), self.word.eq(known.word)]
+        m.d.comb += self.announce.eq(Line(m, announce, "announce", DONE, control=True)[WRITTEN])
         return m

@@ -4,7 +4,6 @@ from typing import Any
 
 from amaranth import Array, Cat, Const, Module, Mux, Value
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2, exact_log2
 
 from polarharq.hdl.compiler.config import Config
@@ -15,6 +14,7 @@ from polarharq.hdl.engine.leaf import Leaf
 from polarharq.hdl.engine.sums import PartialSums
 from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.pipeline import Ram, any_of, one_hot, register
+from polarharq.hdl.lib.ports import ins, outs
 
 
 class Datapath(wiring.Component):
@@ -31,9 +31,7 @@ class Datapath(wiring.Component):
         for height in reversed(range(exact_log2(config.limits.block) - 1)):
             self._starts[height] = self._words
             self._words += max(1, (1 << height) // config.lanes)
-        super().__init__(
-            {"frame": In(frame_signature(config)), "flips": In(config.leaf), "codeword": Out(config.leaf)}
-        )
+        super().__init__(ins(frame=frame_signature(config), flips=config.leaf) | outs(codeword=config.leaf))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -47,19 +45,13 @@ class Datapath(wiring.Component):
 
         flip = self.flips
         if config.limits.systematic:  # a leaf without new inputs hands on whatever flips it
-            flip |= any_of(
-                Mux(bit, sums.kept.word_select(n, width), 0) for n, bit in enumerate(now.instruction.recode)
-            )
+            parts = enumerate(now.instruction.recode)
+            flip |= any_of(Mux(bit, sums.kept.word_select(n, width), 0) for n, bit in parts)
         coming = self.passes[CHILD - 1].decision
         halved = register(m, one_hot(coming.height, len(leaf.halved), coming.fused)[1:], "halved")
-        m.d.comb += [
-            sums.codeword.eq(leaf.codeword),
-            leaf.llrs.eq(Cat(child[:width])),
-            leaf.frozen.eq(now.decision.frozen),
-            leaf.halved[1:].eq(halved),
-            leaf.flip.eq(flip),
-            self.codeword.eq(leaf.codeword),
-        ]
+        m.d.comb += [sums.codeword.eq(leaf.codeword), leaf.llrs.eq(Cat(child[:width]))]
+        m.d.comb += [leaf.frozen.eq(now.decision.frozen), leaf.halved[1:].eq(halved), leaf.flip.eq(flip)]
+        m.d.comb += self.codeword.eq(leaf.codeword)
         return m
 
     def _start(self, height: Value, offset: int = 0) -> Value:
@@ -96,9 +88,8 @@ class Datapath(wiring.Component):
             )
             for lane in range(lanes)
         )
-        top = Cat(
-            height == wide + 1 + bit for bit in range(len(index))
-        )  # the index bit that tells the halves
+        # `top` is the bit of the index that tells the halves.
+        top = Cat(height == wide + 1 + bit for bit in range(len(index)))
         second = register(m, (index & top).any(), "second")
         address = register(m, Cat(now.slot, self._start(height, 1) | index & ~top), "child_address")
         stored = register(m, now.active & ~now.instruction.leaf & height.any(), "stored")

@@ -4,7 +4,6 @@ from typing import Any
 
 from amaranth import Array, Cat, Module, Mux, Value
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from polarharq.hdl.compiler.stages import RAM, RESULT, WRITTEN
@@ -14,6 +13,7 @@ from polarharq.hdl.engine.lanes import frame_signature, loaded_signature
 from polarharq.hdl.engine.passes import engine_tickets, pass_layout, result_signature, stored_word
 from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.pipeline import Line, Ram, one_hot, register
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.tables import Tables
 
 
@@ -28,14 +28,9 @@ class Engines(wiring.Component):
     def __init__(self, tables: Tables) -> None:
         self._tables, config = tables, tables.config
         self._bits = ceil_log2(config.sc_engines)
-        super().__init__(
-            {
-                "frame": In(frame_signature(config)),
-                "loaded": In(loaded_signature(config)),
-                "finished": Out(config.tickets),
-                "result": In(result_signature(config)),
-            }
-        )
+        ports = ins(frame=frame_signature(config), loaded=loaded_signature(config))
+        ports |= ins(result=result_signature(config))
+        super().__init__(ports | outs(finished=config.tickets))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -54,26 +49,19 @@ class Engines(wiring.Component):
         m.submodules.controller = controller = LevelController(self._tables, passes)
         m.submodules.datapath = datapath = Datapath(config, passes)
         passes.place(m)
-        m.d.comb += [
-            controller.loaded.eq(loaded.valid & (loaded.ticket[:bits] == number)),
-            controller.start.ticket.eq(loaded.ticket[bits:]),
-            controller.start.code.eq(loaded.job.code),
-            controller.start.row.eq(loaded.job.decode),
-            controller.codeword.eq(datapath.codeword),
-            datapath.flips.eq(controller.flips),
-            datapath.frame.ticket.eq(frame.ticket),
-            datapath.frame.address.eq(frame.address),
-            datapath.frame.llrs.eq(frame.llrs),
-            datapath.frame.enables.eq(Mux(frame.ticket[:bits] == number, frame.enables, 0)),
-        ]
+        m.d.comb += controller.loaded.eq(loaded.valid & (loaded.ticket[:bits] == number))
+        m.d.comb += controller.start.ticket.eq(loaded.ticket[bits:])
+        m.d.comb += [controller.start.code.eq(loaded.job.code), controller.start.row.eq(loaded.job.decode)]
+        m.d.comb += [controller.codeword.eq(datapath.codeword), datapath.flips.eq(controller.flips)]
+        m.d.comb += [datapath.frame.ticket.eq(frame.ticket), datapath.frame.address.eq(frame.address)]
+        m.d.comb += datapath.frame.llrs.eq(frame.llrs)
+        m.d.comb += datapath.frame.enables.eq(Mux(frame.ticket[:bits] == number, frame.enables, 0))
         last, tickets = passes[WRITTEN], len(engine_tickets(config))
-        m.d.comb += self.finished[number :: config.sc_engines].eq(
-            one_hot(last.ticket, tickets, controller.announce)
-        )
+        finished = one_hot(last.ticket, tickets, controller.announce)
+        m.d.comb += self.finished[number :: config.sc_engines].eq(finished)
 
         address, stores = stored_word(config, last)
         results = Ram.add(m, "results", config.leaf, config.limits.length // config.leaf * tickets)
         results.write(m, Cat(last.ticket, address), controller.word, stores)
-        return results.fetch(
-            m, Cat(self.result.ticket[bits:], self.result.address), "result", self.result.enable
-        )
+        asked = Cat(self.result.ticket[bits:], self.result.address)
+        return results.fetch(m, asked, "result", self.result.enable)

@@ -7,7 +7,6 @@ from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Value
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.config import Config
@@ -16,6 +15,7 @@ from polarharq.hdl.engine.passes import stored_word
 from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.crossbar import pick
 from polarharq.hdl.lib.pipeline import Line, Ram, register
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.lib.transform import butterflies
 
 _EARLY_BUTTERFLIES = 3  # stages of a leaf's transform in DECIDED; the others are in INPUTS
@@ -31,7 +31,7 @@ class KnownBits(wiring.Component):
     def __init__(self, config: Config, passes: Convoy) -> None:
         self.passes = passes
         self._config = config
-        super().__init__({"codeword": In(config.leaf), "word": Out(config.leaf), "flips": Out(config.leaf)})
+        super().__init__(ins(codeword=config.leaf) | outs(word=config.leaf, flips=config.leaf))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

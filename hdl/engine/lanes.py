@@ -9,31 +9,24 @@ from typing import Any
 from amaranth import Cat, Const, Module, Mux, Value
 from amaranth.hdl import ValueLike
 from amaranth.lib import wiring
-from amaranth.lib.wiring import Out
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import job_layout
 from polarharq.hdl.engine.arithmetic import Kernel
 from polarharq.hdl.lib.pipeline import Ram, register
+from polarharq.hdl.lib.ports import outs
 
 
 def frame_signature(config: Config) -> wiring.Signature:
     """Writes `llrs` into those parts of a frame's word that `enables` names."""
-    return wiring.Signature(
-        {
-            "ticket": Out(range(config.tickets)),
-            "address": Out(range(config.limits.length // (2 * config.lanes))),
-            "llrs": Out(config.frame_part * config.llr.channel_bits),
-            "enables": Out(2 * config.lanes // config.frame_part),
-        }
-    )
+    ports = outs(ticket=range(config.tickets), address=range(config.limits.length // (2 * config.lanes)))
+    ports |= outs(llrs=config.frame_part * config.llr.channel_bits)
+    return wiring.Signature(ports | outs(enables=2 * config.lanes // config.frame_part))
 
 
 def loaded_signature(config: Config) -> wiring.Signature:
     """`valid` pulses when the frame of a `ticket` is whole, or will be by the time an engine reads it."""
-    return wiring.Signature(
-        {"valid": Out(1), "ticket": Out(range(config.tickets)), "job": Out(job_layout(config))}
-    )
+    return wiring.Signature(outs(valid=1, ticket=range(config.tickets), job=job_layout(config)))
 
 
 def frame_llrs(m: Module, config: Config, frame: Any, ticket: Value, word: Value) -> Value:
@@ -70,13 +63,9 @@ def children(
     lanes, child = len(parent) // 2, []
     for lane in range(lanes):
         m.submodules[f"kernel_{lane}"] = kernel = Kernel(len(parent[0]), staged=True)
-        m.d.comb += [
-            kernel.a.eq(register(m, parent[lane], f"a_{lane}")),
-            kernel.b.eq(register(m, parent[lanes + lane], f"b_{lane}")),
-            kernel.g.eq(g),
-            kernel.minus.eq(sums[lane]),
-            kernel.hard.eq(hard),
-            kernel.used.eq(used[lane] if used else 1),
-        ]
+        m.d.comb += kernel.a.eq(register(m, parent[lane], f"a_{lane}"))
+        m.d.comb += [kernel.b.eq(register(m, parent[lanes + lane], f"b_{lane}")), kernel.g.eq(g)]
+        m.d.comb += [kernel.minus.eq(sums[lane]), kernel.hard.eq(hard)]
+        m.d.comb += kernel.used.eq(used[lane] if used else 1)
         child.append(register(m, kernel.out.as_value(), f"child_{lane}"))
     return child

@@ -9,12 +9,12 @@ from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Value
 from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.stages import LEAF_LATENCY
 from polarharq.hdl.engine.arithmetic import Kernel, llr_layout
 from polarharq.hdl.lib.pipeline import Line, register, wire
+from polarharq.hdl.lib.ports import ins, outs
 
 
 class Leaf(wiring.Component):
@@ -31,15 +31,9 @@ class Leaf(wiring.Component):
 
     def __init__(self, width: int, bits: int) -> None:
         self._width, self._bits, self._depth = width, bits, exact_log2(width)
-        super().__init__(
-            {
-                "llrs": In(data.ArrayLayout(llr_layout(bits), width)),
-                "frozen": In(range(width + 1)),
-                "halved": In(self._depth),
-                "flip": In(width),
-                "codeword": Out(width),
-            }
-        )
+        ports = ins(llrs=data.ArrayLayout(llr_layout(bits), width), frozen=range(width + 1))
+        ports |= ins(halved=self._depth, flip=width)
+        super().__init__(ports | outs(codeword=width))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -4,11 +4,12 @@ from typing import Any
 
 from amaranth import Cat, Value
 from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import Out
 from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import job_layout, struct, table_layouts
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.model.settings import BEAT
 
 
@@ -57,9 +58,5 @@ def result_signature(config: Config) -> wiring.Signature:
     """Reads a `word` of a ticket's result, some cycles later. Nothing moves while `enable` is low."""
     send = table_layouts(config)["send"]
     width = BEAT if config.top.transmits else config.leaf
-    asked = {
-        "ticket": Out(range(config.tickets)),
-        "address": Out(send["address"].shape),
-        "enable": Out(1, init=1),
-    }
-    return wiring.Signature(asked | {"word": In(width)})
+    asked = outs(ticket=range(config.tickets), address=send["address"].shape) | {"enable": Out(1, init=1)}
+    return wiring.Signature(asked | ins(word=width))

@@ -4,7 +4,6 @@ from typing import Any
 
 from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2, exact_log2
 
 from polarharq.hdl.compiler.layouts import struct
@@ -12,6 +11,7 @@ from polarharq.hdl.compiler.stages import CURSOR, FETCH, ISSUE, TURN, TURNS
 from polarharq.hdl.engine.passes import engine_tickets, pass_layout, start_layout
 from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.pipeline import Line, Ram, copy_fields, register, wire
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.tables import Tables
 
 DONE = ISSUE + 1  # whether the pass is its instruction's last
@@ -30,7 +30,7 @@ class Scheduler(wiring.Component):
         self.passes = passes
         self._tables, config = tables, tables.config
         self._cursor = struct(**start_layout(config).members, index=pass_layout(config)["index"].shape)
-        super().__init__({"loaded": In(1), "start": In(start_layout(config)), "done": Out(1)})
+        super().__init__(ins(loaded=1, start=start_layout(config)) | outs(done=1))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -55,22 +55,17 @@ class Scheduler(wiring.Component):
         instruction, issued = Line(m, fetched, "instruction", FETCH + 1)[ISSUE], self.passes.entry
         m.d.comb += [*copy_fields(issued, cursor[ISSUE]), issued.instruction.eq(instruction)]
         self._decide(m, instruction, active[ISSUE], issued.decision)
-        m.d.comb += [
-            issued.slot.eq(slot[ISSUE]),
-            issued.active.eq(active[ISSUE]),
-            issued.owned.eq(owned[ISSUE]),
-        ]
+        m.d.comb += [issued.slot.eq(slot[ISSUE]), issued.active.eq(active[ISSUE])]
+        m.d.comb += issued.owned.eq(owned[ISSUE])
 
         # DONE and SAVE: remember where the frame stands.
         wide = exact_log2(config.lanes)
         finals = Array(Const((1 << max(0, height - wide)) - 1, len(issued.index)) for height in range(16))
         m.d.comb += self.done.eq(register(m, issued.index == finals[instruction.height], "done"))
         following, now, saving = Signal(self._cursor, reset_less=True), self.passes[DONE], self.passes[SAVE]
-        m.d.sync += [
-            following.eq(cursor[DONE]),
-            following.row.eq(cursor[DONE].row + Mux(now.decision.fused, 2, self.done)),
-            following.index.eq(Mux(self.done, 0, cursor[DONE].index + 1)),
-        ]
+        m.d.sync += following.eq(cursor[DONE])
+        m.d.sync += following.row.eq(cursor[DONE].row + Mux(now.decision.fused, 2, self.done))
+        m.d.sync += following.index.eq(Mux(self.done, 0, cursor[DONE].index + 1))
         cursors.write(m, saving.slot, following, saving.active)
         ended = register(m, now.instruction.end & self.done, "ended")
         with m.If(saving.active):
@@ -95,11 +90,8 @@ class Scheduler(wiring.Component):
         """Say which leaf the pass decides. A fused parent has its leaf's marks in `frozen`; see `fusion`."""
         count, has_fused_leaf, top = instruction.frozen[:-1], instruction.frozen[-2], instruction.frozen[-1]
         fused = wire(m, ~instruction.leaf & has_fused_leaf, "fused")
-        m.d.comb += [
-            decision.made.eq(active & (instruction.leaf | fused)),
-            decision.fused.eq(fused),
-            decision.height.eq(instruction.height - fused),
-            decision.frozen.eq(Cat(count, top & ~fused)),
-        ]
+        m.d.comb += [decision.made.eq(active & (instruction.leaf | fused)), decision.fused.eq(fused)]
+        m.d.comb += decision.height.eq(instruction.height - fused)
+        m.d.comb += decision.frozen.eq(Cat(count, top & ~fused))
         if self._tables.config.limits.known:
             m.d.comb += decision.known.eq(instruction.known | fused & top)

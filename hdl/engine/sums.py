@@ -11,13 +11,13 @@ from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Value
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.stages import COMPUTE, DECIDED, TURNS
 from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.pipeline import Line, Ram, register
+from polarharq.hdl.lib.ports import ins, outs
 
 TERMS = COMPUTE - 1  # the stored codewords are XORed together
 CHOOSE = TERMS - 1  # which of them count
@@ -34,7 +34,7 @@ class PartialSums(wiring.Component):
     def __init__(self, config: Config, passes: Convoy) -> None:
         self.passes = passes
         self._config = config
-        super().__init__({"codeword": In(config.leaf), "sums": Out(config.lanes), "kept": Out(config.lanes)})
+        super().__init__(ins(codeword=config.leaf) | outs(sums=config.lanes, kept=config.lanes))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

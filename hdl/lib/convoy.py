@@ -40,9 +40,8 @@ class Convoy:
             return _Struct(self, path, stage, value.shape())
         if (path, stage) not in self._copies:
             earlier, name = self.field(path, stage - 1), f"{'_'.join(path)}_{stage}"
-            self._copies[path, stage] = register(
-                self._registers, earlier, name, control=path[0] in self._control
-            )
+            control = path[0] in self._control
+            self._copies[path, stage] = register(self._registers, earlier, name, control=control)
         return self._copies[path, stage]
 
 

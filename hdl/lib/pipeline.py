@@ -9,7 +9,8 @@ from typing import Any
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.hdl import ShapeLike, ValueLike
 from amaranth.lib import memory, stream, wiring
-from amaranth.lib.wiring import In, Out
+
+from polarharq.hdl.lib.ports import ins, outs
 
 
 def wire(m: Module, value: ValueLike, name: str) -> Any:
@@ -57,9 +58,8 @@ def one_hot(value: ValueLike, count: int, enable: ValueLike = 1) -> Value:
 
 def copy_fields(target: Any, source: Any) -> list[Any]:
     """Return the statements that give a struct those fields of another which both have."""
-    return [
-        target[name].eq(source[name]) for name in target.shape().members if name in source.shape().members
-    ]
+    shared = (name for name in target.shape().members if name in source.shape().members)
+    return [target[name].eq(source[name]) for name in shared]
 
 
 class Line:
@@ -122,7 +122,7 @@ class Skid(wiring.Component):
     """A stream register whose outputs, `i.ready` too, all come from flip-flops. Latency 1, full rate."""
 
     def __init__(self, shape: ShapeLike) -> None:
-        super().__init__({"i": In(stream.Signature(shape)), "o": Out(stream.Signature(shape))})
+        super().__init__(ins(i=stream.Signature(shape)) | outs(o=stream.Signature(shape)))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -135,8 +135,6 @@ class Skid(wiring.Component):
             m.d.sync += front.eq(Mux(empty, self.i.payload, spare))
         # These two do not share that enable, whose LUT lies with the payload, perhaps far from them.
         ready = kept(m, self.o.ready, "ready")
-        m.d.sync += [
-            self.o.valid.eq(kept(m, self.i.valid | ~empty | self.o.valid & ~ready, "full")),
-            empty.eq(kept(m, ready | ~self.o.valid | empty & ~self.i.valid, "emptied")),
-        ]
+        m.d.sync += self.o.valid.eq(kept(m, self.i.valid | ~empty | self.o.valid & ~ready, "full"))
+        m.d.sync += empty.eq(kept(m, ready | ~self.o.valid | empty & ~self.i.valid, "emptied"))
         return m

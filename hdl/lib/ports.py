@@ -1,4 +1,6 @@
-"""What crosses the cores' ports."""
+"""What crosses the cores' ports, and how their parts declare theirs."""
+
+from typing import Any
 
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
@@ -14,6 +16,15 @@ NR_CODE = data.StructLayout({"a": 11, "_11": 1, "e": 15, "_27": 1, "channel": 2,
 QUALITY_BITS = 24
 
 
+def ins(**shapes: Any) -> dict[str, wiring.Member]:
+    """Return an input for each shape, or the far end of each signature."""
+    return {name: In(shape) for name, shape in shapes.items()}
+
+
+def outs(**shapes: Any) -> dict[str, wiring.Member]:
+    return {name: Out(shape) for name, shape in shapes.items()}
+
+
 def beat_layout(bits: int, **more: int) -> data.StructLayout:
     """A beat of a stream."""
     return data.StructLayout({"data": bits, "last": 1, "user": USER} | more)
@@ -25,24 +36,10 @@ LLR_STREAM = stream.Signature(LLR_BEAT)
 BIT_STREAM = stream.Signature(BIT_BEAT)
 
 AXI_LITE = wiring.Signature(
-    {
-        "awaddr": Out(8),
-        "awvalid": Out(1),
-        "awready": In(1),
-        "wdata": Out(32),
-        "wstrb": Out(4),
-        "wvalid": Out(1),
-        "wready": In(1),
-        "bresp": In(2),
-        "bvalid": In(1),
-        "bready": Out(1),
-        "araddr": Out(8),
-        "arvalid": Out(1),
-        "arready": In(1),
-        "rdata": In(32),
-        "rresp": In(2),
-        "rvalid": In(1),
-        "rready": Out(1),
-    }
+    (outs(awaddr=8, awvalid=1) | ins(awready=1))
+    | (outs(wdata=32, wstrb=4, wvalid=1) | ins(wready=1))
+    | (ins(bresp=2, bvalid=1) | outs(bready=1))
+    | (outs(araddr=8, arvalid=1) | ins(arready=1))
+    | (ins(rdata=32, rresp=2, rvalid=1) | outs(rready=1))
 )
 """AXI4-Lite, as the manager sees it."""

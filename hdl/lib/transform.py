@@ -12,9 +12,8 @@ def butterflies(m: Module, bits: Value, name: str, enabled: Value | None = None,
         mask = sum(1 << lane for lane in range(len(bits)) if not lane & half)
         partner = (bits >> half) & mask
         result = Signal(len(bits), name=f"{name}_{stage}")
-        m.d.comb += result.eq(
-            bits ^ (partner if enabled is None else Mux(enabled[stage - first], partner, 0))
-        )
+        added = partner if enabled is None else Mux(enabled[stage - first], partner, 0)
+        m.d.comb += result.eq(bits ^ added)
         bits = result
     return bits
 

@@ -11,7 +11,6 @@ from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.config import Config
@@ -37,6 +36,7 @@ from polarharq.hdl.compiler.stages import RAM
 from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.crossbar import pick
 from polarharq.hdl.lib.pipeline import Line, Ram, any_of, one_hot, register, wire
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.lib.transform import butterflies
 from polarharq.hdl.lists.costs import RECORD
 from polarharq.hdl.lists.lineage import holders_layout
@@ -55,25 +55,15 @@ class Bits(wiring.Component):
         self.passes = passes
         self._config, width = config, config.leaf
         self._depth = config.limits.length // width << slot_layout(config).size
-        super().__init__(
-            {
-                "siblings": In(holders_layout(config)["sibling"].shape),
-                "recalled": In(range(config.paths)),
-                "record": In(RECORD),
-                "sums": Out(width),
-                "decided": Out(width),
-                "known": Out(LIST_LEAF),
-                "address": In(range(self._depth)),
-                "word": Out(width),
-            }
-        )
+        ports = ins(siblings=holders_layout(config)["sibling"].shape, recalled=range(config.paths))
+        ports |= ins(record=RECORD, address=range(self._depth))
+        super().__init__(ports | outs(sums=width, decided=width, known=LIST_LEAF, word=width))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         config, passes = self._config, self.passes
-        shape = struct(
-            latest=config.leaf, sibling=config.leaf, **when(config.limits.known, gathered=LIST_LEAF)
-        )
+        gathered = when(config.limits.known, gathered=LIST_LEAF)
+        shape = struct(latest=config.leaf, sibling=config.leaf, **gathered)
         states = Ram.add(m, "states", shape.size, 1 << state_layout(config).size)
         state = Line(m, shape(states.fetch(m, passes[LOOK].source, "state")), "state", STATE)
         results = Ram.add(m, "results", config.leaf, self._depth)
@@ -86,9 +76,8 @@ class Bits(wiring.Component):
 
         # A word's first leaf starts from nothing, and keeps its sibling's codeword for the later leaves.
         m.d.comb += self.decided.eq(register(m, Mux(passes[ADOPTED].instruction.opens, 0, latest), "decided"))
-        sibling = register(
-            m, Mux(passes[COMPUTE].instruction.opens, self.sums, state[COMPUTE].sibling), "kept"
-        )
+        opens = passes[COMPUTE].instruction.opens
+        sibling = register(m, Mux(opens, self.sums, state[COMPUTE].sibling), "kept")
         decided, saved = Line(m, self.decided, "decided", COMPUTE)[KNOWN], Signal(shape)
         if config.limits.known:
             m.d.comb += saved.gathered.eq(self._moves(m, results, state[GATHER].gathered))
@@ -108,14 +97,12 @@ class Bits(wiring.Component):
         repeats, parity = (coming.previous.kind == kind for kind in (Kind.REPETITION, Kind.PARITY))
         # Which of the weakest LLRs the forks have flipped. In a parity check the first goes along with each.
         flipped = register(m, Mux(parity, Cat(coming.flips.xor(), coming.flips), coming.flips), "flipped")
-        repeats, parity, forked = (
-            register(m, v, "kind") for v in (repeats, parity, coming.previous.sorts & coming.previous.leaf)
-        )
+        forked = coming.previous.sorts & coming.previous.leaf
+        repeats, parity, forked = (register(m, value, "kind") for value in (repeats, parity, forked))
 
         first = flipped[0] ^ record.odd & (parity | repeats)
-        places = (
-            one_hot(at, LIST_LEAF, bit) for at, bit in zip(record.weakest, [first, *flipped[1:]], strict=True)
-        )
+        weakest = zip(record.weakest, [first, *flipped[1:]], strict=True)
+        places = (one_hot(position, LIST_LEAF, bit) for position, bit in weakest)
         flips = register(m, Mux(forked & ~repeats, any_of(places), 0), "flips")
         signs = register(m, Mux(forked, Mux(repeats, first.replicate(LIST_LEAF), record.signs), 0), "signs")
 
@@ -157,9 +144,8 @@ class Bits(wiring.Component):
             terms.append(Mux(counts(n), stored, 0))
         assert READ + RAM == FLIPPED
         older = register(m, reduce(xor, terms), "older")
-        m.d.comb += self.sums.eq(
-            register(m, older ^ Mux(passes[ADOPTED].instruction.terms[0], latest, 0), "sums")
-        )
+        sums = older ^ Mux(passes[ADOPTED].instruction.terms[0], latest, 0)
+        m.d.comb += self.sums.eq(register(m, sums, "sums"))
 
     def _store(self, m: Module, results: Ram, latest: Value) -> None:
         """Store the inputs of the word of the leaf before, or else a word of a systematic code's codeword."""

@@ -5,7 +5,6 @@ from typing import Any
 
 from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import struct
@@ -13,6 +12,7 @@ from polarharq.hdl.compiler.list_schedule import FORKS, MOST_FORKS, Kind
 from polarharq.hdl.compiler.list_stages import COST_LATENCY
 from polarharq.hdl.engine.arithmetic import llr_layout
 from polarharq.hdl.lib.pipeline import Line, add_up, register
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.lists.weakest import Weakest
 from polarharq.model.settings import LIST_LEAF
 
@@ -47,26 +47,18 @@ class Costs(wiring.Component):
 
     def __init__(self, config: Config) -> None:
         llr = config.llr
-        super().__init__(
-            {
-                "llrs": In(data.ArrayLayout(llr_layout(llr.internal_bits), config.leaf)),
-                "height": In(4),
-                "kind": In(range(len(Kind))),
-                "cost": Out(llr.metric_bits),
-                "flip_costs": Out(flip_costs_layout(config)),
-                "record": Out(RECORD),
-            }
-        )
+        ports = ins(llrs=data.ArrayLayout(llr_layout(llr.internal_bits), config.leaf), height=4)
+        ports |= ins(kind=range(len(Kind)))
+        ports |= outs(cost=llr.metric_bits, flip_costs=flip_costs_layout(config), record=RECORD)
+        super().__init__(ports)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         llrs, last, bits = list(self.llrs), COST_LATENCY - 1, len(self.cost)
         m.submodules.weakest = weakest = Weakest(LIST_LEAF, len(llrs[0].magnitude), WEAKEST)
         kind = Line(m, self.kind, "kind")
-        m.d.comb += [
-            weakest.magnitudes.eq(Cat(llr.magnitude for llr in llrs)),
-            weakest.height.eq(self.height),
-        ]
+        m.d.comb += weakest.magnitudes.eq(Cat(llr.magnitude for llr in llrs))
+        m.d.comb += weakest.height.eq(self.height)
         least = Line(m, weakest.least, "least", weakest.latency)[last]
         signs = Line(m, Cat(llr.sign & llr.magnitude.any() for llr in llrs[:LIST_LEAF]), "signs")
         odd = Line(m, signs[1].xor(), "odd", 1)[last]

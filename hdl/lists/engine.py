@@ -4,7 +4,6 @@ from typing import Any
 
 from amaranth import Array, Cat, Const, Module, Signal
 from amaranth.lib import stream, wiring
-from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.layouts import segment_of, struct
 from polarharq.hdl.compiler.list_schedule import FORKS, Kind
@@ -13,6 +12,7 @@ from polarharq.hdl.compiler.stages import RAM
 from polarharq.hdl.engine.lanes import frame_signature
 from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.pipeline import Line, Ram, register
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.lists.bits import Bits
 from polarharq.hdl.lists.costs import Costs, paid
 from polarharq.hdl.lists.forks import Forks
@@ -32,18 +32,10 @@ class ListEngine(wiring.Component):
 
     def __init__(self, tables: Tables) -> None:
         self._tables, config = tables, tables.config
-        super().__init__(
-            {
-                "frame": In(frame_signature(config)),
-                "start": In(stream.Signature(start_layout(config))),
-                "ranked": Out(stream.Signature(ranked_layout(config))),
-                "abandon": In(1),
-                "used": Out(groups(config)),
-                "request": In(word_request(config)),
-                "word": Out(config.leaf),
-                "dead": Out(1),
-            }
-        )
+        ports = ins(frame=frame_signature(config), start=stream.Signature(start_layout(config)), abandon=1)
+        ports |= ins(request=word_request(config))
+        ports |= outs(ranked=stream.Signature(ranked_layout(config)), used=groups(config), word=config.leaf)
+        super().__init__(ports | outs(dead=1))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -60,23 +52,15 @@ class ListEngine(wiring.Component):
         wiring.connect(m, wiring.flipped(self.ranked), scheduler.ranked)
         wiring.connect(m, forks.survivor, scheduler.survivor)
         asked = Line(m, self.request, "asked")[ANCESTOR]
-        m.d.comb += [
-            scheduler.abandon.eq(self.abandon),
-            self.used.eq(scheduler.used),
-            forks.last_path.eq(scheduler.last_path),
-            tree.parent.eq(lineage.holders.parent),
-            tree.sums.eq(bits.sums),
-            tree.decided.eq(bits.decided),
-            bits.siblings.eq(lineage.holders.sibling),
-            bits.recalled.eq(lineage.recalled),
-            bits.record.eq(costs.record),
-            costs.llrs.eq(tree.llrs),
-            costs.height.eq(passes[LEAF].instruction.height),
-            costs.kind.eq(passes[LEAF].instruction.kind),
-            lineage.request.eq(self.request),
-            bits.address.eq(Cat(lineage.ancestor, asked.slot.group, asked.address)),
-            self.word.eq(bits.word),
-        ]
+        m.d.comb += [scheduler.abandon.eq(self.abandon), self.used.eq(scheduler.used)]
+        m.d.comb += [forks.last_path.eq(scheduler.last_path), tree.parent.eq(lineage.holders.parent)]
+        m.d.comb += [tree.sums.eq(bits.sums), tree.decided.eq(bits.decided)]
+        m.d.comb += [bits.siblings.eq(lineage.holders.sibling), bits.recalled.eq(lineage.recalled)]
+        m.d.comb += [bits.record.eq(costs.record), costs.llrs.eq(tree.llrs)]
+        m.d.comb += costs.height.eq(passes[LEAF].instruction.height)
+        m.d.comb += [costs.kind.eq(passes[LEAF].instruction.kind), lineage.request.eq(self.request)]
+        m.d.comb += bits.address.eq(Cat(lineage.ancestor, asked.slot.group, asked.address))
+        m.d.comb += self.word.eq(bits.word)
         # The known bits' codeword flips the LLRs, which leaves a leaf whose other inputs are frozen to 0.
         for lane, known in enumerate(Line(m, bits.known, "known", KNOWN)[LEAF]):
             m.d.comb += costs.llrs[lane].sign.eq(tree.llrs[lane].sign ^ known)
@@ -91,9 +75,8 @@ class ListEngine(wiring.Component):
         metrics, survivors = (Ram.add(m, name, shape, slots) for name in ("metrics", "survivors"))
 
         # A survivor's metric counts from the best one's.
-        arrived, slot = (
-            register(m, value, "arrived") for value in (forks.survivor.candidate, forks.survivor.slot)
-        )
+        arrived = register(m, forks.survivor.candidate, "arrived")
+        slot = register(m, forks.survivor.slot, "arrived")
         best = register(m, forks.survivor.candidate.metric, "best", enable=forks.survivor.slot.path == 0)
         valid = register(m, forks.survivor.valid, "arrives")
         survivors.write(m, slot, Cat((arrived.metric - best)[:-1], arrived.dead), valid)
@@ -112,17 +95,13 @@ class ListEngine(wiring.Component):
 
         count = Array(Const(FORKS.get(kind, 0), offer.forks.shape()) for kind in Kind)[now.instruction.kind]
         offered = passes[OFFER]
-        m.d.comb += [
-            forks.offered.eq(register(m, now.active & now.instruction.sorts, "offered", control=True)),
-            offer.candidate.metric.eq(register(m, metric, "metric")),
-            offer.candidate.dead.eq(register(m, path.dead, "dead")),
-            offer.candidate.origin.eq(offered.home.slot.path),
-            offer.flip_costs.eq(register(m, costs.flip_costs, "flip_costs")),
-            offer.forks.eq(register(m, count, "forks")),
-            offer.group.eq(offered.home.slot.group),
-            offer.first.eq(offered.first),
-            offer.final.eq(offered.final),
-        ]
+        m.d.comb += forks.offered.eq(register(m, now.active & now.instruction.sorts, "offered", control=True))
+        m.d.comb += offer.candidate.metric.eq(register(m, metric, "metric"))
+        m.d.comb += offer.candidate.dead.eq(register(m, path.dead, "dead"))
+        m.d.comb += offer.candidate.origin.eq(offered.home.slot.path)
+        m.d.comb += offer.flip_costs.eq(register(m, costs.flip_costs, "flip_costs"))
+        m.d.comb += [offer.forks.eq(register(m, count, "forks")), offer.group.eq(offered.home.slot.group)]
+        m.d.comb += [offer.first.eq(offered.first), offer.final.eq(offered.final)]
 
         deaths = Ram.add(m, "deaths", 1, slots * config.segments)
         deaths.write(m, Cat(now.home.slot, segment_of(now.instruction)), path.dead, now.active)

@@ -8,13 +8,13 @@ from typing import Any
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import struct
 from polarharq.hdl.compiler.list_schedule import MOST_FORKS
 from polarharq.hdl.compiler.list_stages import FORK_LATENCY, SORT_LATENCY, TURN, WAKE
 from polarharq.hdl.lib.pipeline import Line, Ram, copy_fields, one_hot, register
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.lists.costs import flip_costs_layout, paid
 from polarharq.hdl.lists.passes import candidate_layout, groups, slot_layout, survivor_signature
 from polarharq.hdl.lists.sorter import Sorter
@@ -25,14 +25,8 @@ _LOOKUP, _ADD, _MERGE = range(FORK_LATENCY)
 
 def offer_layout(config: Config) -> data.StructLayout:
     """A path with its leaf's likeliest codeword, what its bit flips would cost, and the number of forks."""
-    return struct(
-        candidate=candidate_layout(config, 0),
-        flip_costs=flip_costs_layout(config),
-        forks=range(MOST_FORKS + 1),
-        group=range(groups(config)),
-        first=1,
-        final=1,
-    )
+    path = {"candidate": candidate_layout(config, 0), "flip_costs": flip_costs_layout(config)}
+    return struct(**path, forks=range(MOST_FORKS + 1), group=range(groups(config)), first=1, final=1)
 
 
 class Fork(wiring.Component):
@@ -44,8 +38,9 @@ class Fork(wiring.Component):
 
     def __init__(self, candidate: data.StructLayout, size: int) -> None:
         self._size, longer = size, struct(**candidate.members | {"flips": candidate["flips"].width + 1})
-        inputs = {"i": candidate, "first": 1, "enabled": 1, "cost": candidate["metric"].shape}
-        super().__init__({name: In(shape) for name, shape in inputs.items()} | {"o": Out(longer)})
+        super().__init__(
+            ins(i=candidate, first=1, enabled=1, cost=candidate["metric"].shape) | outs(o=longer)
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -55,16 +50,14 @@ class Fork(wiring.Component):
         original = register(m, self.i, "original")
         cost = ~register(m, ~self.cost, "cost")  # Plain, it would turn the costs' memory into slow block RAM.
         flipped = Signal(shape, reset_less=True)
-        m.d.sync += [
-            flipped.eq(original),
-            flipped.metric.eq(paid(original.metric, cost)),
-            flipped.dead.eq(original.dead | ~register(m, self.enabled, "enabled")),
-        ]
+        m.d.sync += [flipped.eq(original), flipped.metric.eq(paid(original.metric, cost))]
+        m.d.sync += flipped.dead.eq(original.dead | ~register(m, self.enabled, "enabled"))
         m.d.comb += [waiting.i.eq(flipped), waiting.clear.eq(first[_MERGE])]
 
         # Which of the two kinds leaves next is settled a cycle ahead, for the clock's sake.
         head, advances = Signal(shape, reset_less=True), first[_ADD] | ~waiting.pop
-        coming, (best, second, *_) = self._unflipped(m, advances), [*waiting.entries, flipped]
+        coming = self._unflipped(m, advances)
+        best, second = [*waiting.entries, flipped][:2]
 
         def wins(other: Any) -> Value:
             over = (other.metric < Cat(each.metric, each.dead) for each in (coming, head))
@@ -101,14 +94,8 @@ class Forks(wiring.Component):
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        super().__init__(
-            {
-                "offer": In(offer_layout(config)),
-                "offered": In(1),
-                "last_path": In(range(config.paths)),
-                "survivor": Out(survivor_signature(config)),
-            }
-        )
+        ports = ins(offer=offer_layout(config), offered=1, last_path=range(config.paths))
+        super().__init__(ports | outs(survivor=survivor_signature(config)))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -128,11 +115,8 @@ class Forks(wiring.Component):
             candidate = fork.o
 
         end, survivor = MOST_FORKS * FORK_LATENCY, self.survivor
-        m.d.comb += [
-            survivor.valid.eq(valid[end]),
-            survivor.slot.eq(tag[end].slot),
-            survivor.candidate.eq(candidate),
-        ]
+        m.d.comb += [survivor.valid.eq(valid[end]), survivor.slot.eq(tag[end].slot)]
+        m.d.comb += survivor.candidate.eq(candidate)
         # The best survivor is stored in stage `end`, and its pass looks it up in the very next cycle.
         early = end + 1 - (TURN - WAKE)
         m.d.comb += survivor.wake.eq(one_hot(tag[early].slot.group, groups(config), first[early]))

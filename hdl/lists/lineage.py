@@ -9,7 +9,6 @@ from typing import Any
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.config import Config
@@ -19,6 +18,7 @@ from polarharq.hdl.compiler.stages import RAM
 from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.crossbar import choose
 from polarharq.hdl.lib.pipeline import Line, Ram, any_of, register
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.lists.passes import computes_words, recodes, slot_layout, state_layout, stored_heights
 
 
@@ -44,14 +44,8 @@ class Lineage(wiring.Component):
     def __init__(self, config: Config, passes: Convoy) -> None:
         self.passes = passes
         self._config, paths = config, range(config.paths)
-        super().__init__(
-            {
-                "holders": Out(holders_layout(config)),
-                "recalled": Out(paths),
-                "request": In(word_request(config)),
-                "ancestor": Out(paths),
-            }
-        )
+        ports = ins(request=word_request(config))
+        super().__init__(ports | outs(holders=holders_layout(config), recalled=paths, ancestor=paths))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -5,12 +5,12 @@ from typing import Any
 from amaranth import Array, Cat, Module, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.fifo import SyncFIFO
-from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import struct
 from polarharq.hdl.engine.lanes import frame_signature, loaded_signature
 from polarharq.hdl.lib.pipeline import Ram, any_of, copy_fields, register
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.lists.engine import ListEngine
 from polarharq.hdl.lists.lineage import word_request
 from polarharq.hdl.lists.scheduler import ranked_layout, start_layout
@@ -33,17 +33,10 @@ class Lists(wiring.Component):
 
     def __init__(self, tables: Tables, jobs: Ram) -> None:
         self._tables, self._jobs, config = tables, jobs, tables.config
-        super().__init__(
-            {
-                "frame": In(frame_signature(config)),
-                "loaded": In(loaded_signature(config)),
-                "verdict": In(verdict_layout(config)),
-                "ranked": Out(stream.Signature(ranked_layout(config))),
-                "request": In(word_request(config)),
-                "word": Out(config.leaf),
-                "dead": Out(1),
-            }
-        )
+        ports = ins(frame=frame_signature(config), loaded=loaded_signature(config))
+        ports |= ins(verdict=verdict_layout(config), request=word_request(config))
+        ports |= outs(ranked=stream.Signature(ranked_layout(config)), word=config.leaf, dead=1)
+        super().__init__(ports)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

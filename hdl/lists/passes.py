@@ -4,12 +4,12 @@ from typing import Any
 
 from amaranth import Cat, Const, Value
 from amaranth.lib import data, wiring
-from amaranth.lib.wiring import Out
 from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import struct, table_layouts
 from polarharq.hdl.compiler.list_schedule import MOST_FORKS
+from polarharq.hdl.lib.ports import outs
 
 
 def groups(config: Config) -> int:
@@ -76,10 +76,8 @@ def survivor_signature(config: Config) -> wiring.Signature:
 
     `wake` has a bit for each group, which pulses when its survivors will be in time for its next instruction.
     """
-    members = {"valid": 1, "slot": slot_layout(config), "candidate": candidate_layout(config)}
-    return wiring.Signature(
-        {name: Out(shape) for name, shape in (members | {"wake": groups(config)}).items()}
-    )
+    survivor = outs(valid=1, slot=slot_layout(config), candidate=candidate_layout(config))
+    return wiring.Signature(survivor | outs(wake=groups(config)))
 
 
 def computes_words(config: Config, instruction: Any, bits: int) -> Value:

@@ -8,7 +8,6 @@ from typing import Any
 
 from amaranth import Array, Cat, Const, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.config import Config
@@ -16,6 +15,7 @@ from polarharq.hdl.compiler.layouts import job_layout, struct
 from polarharq.hdl.compiler.list_stages import CURSOR, FETCHED, ISSUE, SAVE, SPACING, WAKE
 from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.pipeline import Line, Ram, copy_fields, one_hot, register
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.lists.passes import groups, pass_layout, previous_layout, slot_layout, survivor_signature
 from polarharq.hdl.tables import Tables
 
@@ -43,21 +43,12 @@ class Scheduler(wiring.Component):
         self._tables, config = tables, tables.config
         self._groups = groups(config)
         start = start_layout(config).members
-        self._cursor = struct(
-            **{name: start[name] for name in ("ticket", "code", "row")},
-            bank=1,
-            previous=previous_layout(config),
-        )
-        super().__init__(
-            {
-                "start": In(stream.Signature(start_layout(config))),
-                "ranked": Out(stream.Signature(ranked_layout(config))),
-                "abandon": In(1),
-                "used": Out(self._groups),
-                "last_path": Out(range(config.paths)),
-                "survivor": In(survivor_signature(config)),
-            }
-        )
+        program = {name: start[name] for name in ("ticket", "code", "row")}
+        self._cursor = struct(**program, bank=1, previous=previous_layout(config))
+        ports = ins(start=stream.Signature(start_layout(config)), abandon=1)
+        ports |= ins(survivor=survivor_signature(config))
+        ports |= outs(ranked=stream.Signature(ranked_layout(config)), used=self._groups)
+        super().__init__(ports | outs(last_path=range(config.paths)))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -119,10 +110,8 @@ class Scheduler(wiring.Component):
         now, issued = Signal(pass_layout(config), reset_less=True), self.passes.entry
         slot, word = now.home.slot, exact_log2(config.leaf)
         active, single = Signal(), Signal(reset_less=True)
-        paths_left, words_left = (
-            Signal.like(slot.path, reset_less=True),
-            Signal.like(now.index, reset_less=True),
-        )
+        paths_left = Signal.like(slot.path, reset_less=True)
+        words_left = Signal.like(now.index, reset_less=True)
         final, last_word = paths_left == 0, words_left == 0
         free = ~active | final & last_word
         m.d.comb += taken.eq(fetched & free)
@@ -133,10 +122,8 @@ class Scheduler(wiring.Component):
             m.d.sync += [active.eq(fetched), single.eq(lone), paths_left.eq(Mux(lone, 0, self.last_path))]
             m.d.sync += [words_left.eq(words[instruction.height]), now.index.eq(0)]
             m.d.sync += [slot.path.eq(0), slot.group.eq(group), now.home.bank.eq(~cursor.bank)]
-            m.d.sync += [
-                now.instruction.alone.eq(instruction.alone),
-                now.previous.sorts.eq(cursor.previous.sorts),
-            ]
+            m.d.sync += now.instruction.alone.eq(instruction.alone)
+            m.d.sync += now.previous.sorts.eq(cursor.previous.sorts)
         with m.Elif(final):
             m.d.sync += [paths_left.eq(Mux(single, 0, self.last_path)), slot.path.eq(0)]
             m.d.sync += [words_left.eq(words_left - 1), now.index.eq(now.index + 1)]
@@ -151,21 +138,19 @@ class Scheduler(wiring.Component):
         origin = Mux(now.previous.sorts, survivor.origin, Mux(now.instruction.alone, 0, slot.path))
 
         begins = register(m, taken, "begins")  # the instruction and the cursor stand a cycle longer
-        m.d.comb += [
-            issued.instruction.eq(register(m, instruction, "issued", enable=begins)),
-            issued.previous.eq(register(m, cursor.previous, "previous", enable=begins)),
-            issued.ticket.eq(register(m, cursor.ticket, "ticket", enable=begins)),
-            issued.index.eq(register(m, now.index, "index")),
-            issued.home.eq(register(m, now.home, "home")),
-            issued.source.slot.path.eq(register(m, origin, "origin")),
-            issued.source.slot.group.eq(issued.home.slot.group),
-            issued.source.bank.eq(register(m, ~now.home.bank, "bank")),
-            issued.flips.eq(register(m, survivor.flips, "flips")),
-            issued.first.eq(register(m, slot.path == 0, "first")),
-            issued.final.eq(register(m, final, "final")),
-            issued.last_word.eq(register(m, last_word, "last_word")),
-            issued.active.eq(register(m, active, "issues", control=True)),
-        ]
+        m.d.comb += issued.instruction.eq(register(m, instruction, "issued", enable=begins))
+        m.d.comb += issued.previous.eq(register(m, cursor.previous, "previous", enable=begins))
+        m.d.comb += issued.ticket.eq(register(m, cursor.ticket, "ticket", enable=begins))
+        m.d.comb += issued.index.eq(register(m, now.index, "index"))
+        m.d.comb += issued.home.eq(register(m, now.home, "home"))
+        m.d.comb += issued.source.slot.path.eq(register(m, origin, "origin"))
+        m.d.comb += issued.source.slot.group.eq(issued.home.slot.group)
+        m.d.comb += issued.source.bank.eq(register(m, ~now.home.bank, "bank"))
+        m.d.comb += issued.flips.eq(register(m, survivor.flips, "flips"))
+        m.d.comb += issued.first.eq(register(m, slot.path == 0, "first"))
+        m.d.comb += issued.final.eq(register(m, final, "final"))
+        m.d.comb += issued.last_word.eq(register(m, last_word, "last_word"))
+        m.d.comb += issued.active.eq(register(m, active, "issues", control=True))
 
     def _wake(self, m: Module, awake: Signal, ended: Signal) -> None:
         """Wake a list so early that its next instruction follows as closely as it may."""

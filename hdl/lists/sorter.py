@@ -4,9 +4,9 @@ from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.lib.pipeline import kept, wire
+from polarharq.hdl.lib.ports import ins, outs
 
 
 class Sorter(wiring.Component):
@@ -18,9 +18,7 @@ class Sorter(wiring.Component):
     """
 
     def __init__(self, entry: data.StructLayout, size: int) -> None:
-        super().__init__(
-            {"i": In(entry), "clear": In(1), "pop": In(1), "entries": Out(data.ArrayLayout(entry, size))}
-        )
+        super().__init__(ins(i=entry, clear=1, pop=1) | outs(entries=data.ArrayLayout(entry, size)))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

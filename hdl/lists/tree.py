@@ -8,7 +8,6 @@ from typing import Any
 
 from amaranth import Cat, Module, Mux, Value
 from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.config import Config
@@ -17,6 +16,7 @@ from polarharq.hdl.engine.arithmetic import Kernel, llr_layout
 from polarharq.hdl.engine.lanes import children, frame_llrs, frame_signature, parent_llrs
 from polarharq.hdl.lib.convoy import Convoy
 from polarharq.hdl.lib.pipeline import Line, Ram, register
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.lists.passes import computes_words, recodes, slot_layout, stored_heights
 
 
@@ -30,15 +30,9 @@ class Tree(wiring.Component):
     def __init__(self, config: Config, passes: Convoy) -> None:
         self.passes = passes
         self._config, self._llr = config, llr_layout(config.llr.internal_bits)
-        super().__init__(
-            {
-                "frame": In(frame_signature(config)),
-                "parent": In(range(config.paths)),
-                "sums": In(config.leaf),
-                "decided": In(config.leaf),
-                "llrs": Out(data.ArrayLayout(self._llr, config.leaf)),
-            }
-        )
+        ports = ins(frame=frame_signature(config), parent=range(config.paths), sums=config.leaf)
+        ports |= ins(decided=config.leaf)
+        super().__init__(ports | outs(llrs=data.ArrayLayout(self._llr, config.leaf)))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -54,9 +48,8 @@ class Tree(wiring.Component):
         """Return the parent's LLRs in stage PARENT. A half of 2**n words starts at word 2**n of its bank."""
         config, early, now = self._config, self.passes[LOOK], self.passes[READ]
         heights, width = stored_heights(config), config.leaf
-        word = register(
-            m, (computes_words(config, early.instruction, heights) | early.index)[:heights], "word"
-        )
+        start = computes_words(config, early.instruction, heights)
+        word = register(m, (start | early.index)[:heights], "word")
         inner = Cat(bank.fetch(m, Cat(self.parent, now.home.slot.group, word), "inner") for bank in banks)
 
         # The frame's words may be wider than the list's, which then take its lanes half by half.

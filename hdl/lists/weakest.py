@@ -4,11 +4,11 @@ from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Value
 from amaranth.lib import data, wiring
-from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.layouts import struct
 from polarharq.hdl.lib.pipeline import Line, any_of, register
+from polarharq.hdl.lib.ports import ins, outs
 
 _SHORT = 2  # lists up to this length are compared and merged in one cycle, longer ones in two
 
@@ -22,21 +22,13 @@ class Weakest(wiring.Component):
     def __init__(self, size: int, bits: int, count: int) -> None:
         depth = exact_log2(size)
         self.latency = sum(1 + (min(1 << digit, count) > _SHORT) for digit in range(depth))
-        super().__init__(
-            {
-                "magnitudes": In(data.ArrayLayout(bits, size)),
-                "height": In(4),
-                "least": Out(data.ArrayLayout(struct(magnitude=bits, position=depth), count)),
-            }
-        )
+        ports = ins(magnitudes=data.ArrayLayout(bits, size), height=4)
+        super().__init__(ports | outs(least=data.ArrayLayout(struct(magnitude=bits, position=depth), count)))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        lists, height, stage = (
-            [[magnitude] for magnitude in self.magnitudes],
-            Line(m, self.height, "height"),
-            0,
-        )
+        lists = [[magnitude] for magnitude in self.magnitudes]
+        height, stage = Line(m, self.height, "height"), 0
         for digit in range(exact_log2(len(lists))):
             slow = len(lists[0]) > _SHORT
             pairs = zip(lists[::2], lists[1::2], strict=True)

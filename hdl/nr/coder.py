@@ -4,7 +4,6 @@ from typing import Any
 
 from amaranth import Cat, Const, EnableInserter, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
-from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.config import Config
@@ -13,6 +12,7 @@ from polarharq.hdl.compiler.stages import RAM
 from polarharq.hdl.core.admission import block_signature
 from polarharq.hdl.engine.lanes import loaded_signature
 from polarharq.hdl.lib.pipeline import Line, Ram, Skid, register
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.lib.transform import across_words, butterflies
 from polarharq.hdl.nr.inputs import InformationSet
 from polarharq.hdl.nr.matching import Matching
@@ -28,9 +28,9 @@ class Coder(wiring.Component):
     lag = 0
 
     def __init__(self, config: Config) -> None:
-        self._config, sink = config, Out(stream.Signature(beat_out(config)))
-        ports = {"block": In(block_signature(config)), "loaded": In(loaded_signature(config))}
-        super().__init__(ports | {"o": sink, "listed": Out(1), "hopeless": In(1)})
+        self._config = config
+        ports = ins(block=block_signature(config), loaded=loaded_signature(config), hopeless=1)
+        super().__init__(ports | outs(o=stream.Signature(beat_out(config)), listed=1))
 
     def elaborate(self, platform: Any) -> Module:
         m, sizes, loaded, second = Module(), self.block.row, self.loaded, Signal()

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import Out
 from amaranth.utils import exact_log2
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import SHORT_UCI, UCI
 from polarharq.hdl.compiler.stages import RAM
 from polarharq.hdl.lib.pipeline import Line, Ram, one_hot, register
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.nr.matching import MOVING, move_sub_blocks
 from polarharq.model.construction.nr_order import INPUT_ORDER, NR_ORDER, SUB_BLOCK_ORDER
 from polarharq.model.settings import LIST_LEAF as WORD
@@ -31,10 +32,10 @@ class InformationSet(wiring.Component):
 
     def __init__(self, config: Config, sizes: Any) -> None:
         self._config, self._sizes, words = config, sizes, config.limits.block // WORD
-        ports = {"start": In(1), "list": In(1), "address": In(range(words)), "word": Out(WORD)}
-        ports |= dict.fromkeys(("chosen", "has_parities", "listing", "listed", "new", "parity"), Out(1))
-        ports |= dict.fromkeys(("place", "index"), place := Out(range(config.limits.block)))
-        super().__init__(ports | {"occupied": Out(words), "full": Out(words), "parities": place.array(3)})
+        ports, place = ins(start=1, list=1, address=range(words)), range(config.limits.block)
+        ports |= outs(chosen=1, word=WORD, occupied=words, full=words, has_parities=1)
+        ports |= outs(listing=1, listed=1, new=1, parity=1, place=place, index=place)
+        super().__init__(ports | {"parities": Out(place).array(3)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -4,11 +4,11 @@ from typing import Any
 
 from amaranth import Array, Cat, Const, EnableInserter, Module, Mux, Signal, Value
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.layouts import UCI
 from polarharq.hdl.lib.pipeline import Line, any_of, register
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.model.construction.nr_order import SUB_BLOCK_ORDER
 
 MOVING = 3  # cycles that `move_sub_blocks` takes
@@ -34,8 +34,8 @@ class Matching(wiring.Component):
 
     def __init__(self, config: Config, sizes: Any) -> None:
         self._sizes = sizes
-        outputs = {"valid": Out(1), "position": Out(range(config.limits.block)), "done": Out(1)}
-        super().__init__({"start": In(1), "advance": In(1)} | outputs)
+        outputs = outs(valid=1, position=range(config.limits.block), done=1)
+        super().__init__(ins(start=1, advance=1) | outputs)
 
     def elaborate(self, platform: Any) -> Any:
         m = Module()

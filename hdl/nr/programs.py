@@ -9,11 +9,11 @@ from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 
 from polarharq.hdl.compiler.layouts import struct
 from polarharq.hdl.compiler.list_schedule import LATEST, Kind
 from polarharq.hdl.lib.pipeline import Line, any_of, register
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.nr.inputs import DIGITS, WORD, InformationSet
 from polarharq.hdl.tables import Tables
 
@@ -35,7 +35,7 @@ class Programs(wiring.Component):
         self._walk = Signal(walk, reset_less=True)
         names = [name for name in ("decode", "list") if name in tables.layouts]
         self._rows = {name: (Signal(tables.layouts[name], name=name), Signal()) for name in names}
-        super().__init__({"start": In(1), "done": Out(1)})
+        super().__init__(ins(start=1) | outs(done=1))
 
     def elaborate(self, platform: Any) -> Module:
         m, walk, steps, gathers = Module(), self._walk, Signal(), Signal()

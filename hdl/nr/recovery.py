@@ -4,7 +4,6 @@ from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from polarharq.hdl.compiler.stages import RAM
@@ -12,6 +11,7 @@ from polarharq.hdl.core.admission import block_signature
 from polarharq.hdl.core.loader import saturate, sign_and_magnitude
 from polarharq.hdl.engine.lanes import frame_signature
 from polarharq.hdl.lib.pipeline import Line, Ram, copy_fields, one_hot, register, wire
+from polarharq.hdl.lib.ports import ins, outs
 from polarharq.hdl.nr.inputs import DIGITS, WORD, InformationSet
 from polarharq.hdl.nr.matching import SPACING, Matching
 from polarharq.hdl.nr.programs import Programs
@@ -36,7 +36,7 @@ class Recovery(wiring.Component):
 
     def __init__(self, tables: Tables) -> None:
         self._tables, self._config, config = tables, tables.config, tables.config
-        super().__init__({"block": In(block_signature(config)), "frame": Out(frame_signature(config))})
+        super().__init__(ins(block=block_signature(config)) | outs(frame=frame_signature(config)))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

@@ -21,11 +21,8 @@ def unpack(m: Module, block: Any, count: Value, ready: Value) -> Any:
     """
     beat, word, busy, short = block.beats, block.beats.payload.data, Signal(), Signal()
     index, left = (Signal(len(count) + 1, name=name, reset_less=True) for name in ("index", "left"))
-    valid, final, value = (
-        busy & (beat.valid | short),
-        left[-1],
-        word.word_select(index[:3], len(word) // BEAT),
-    )
+    valid, final = busy & (beat.valid | short), left[-1]
+    value = word.word_select(index[:3], len(word) // BEAT)
     m.d.comb += beat.ready.eq(busy & ready & ~short & (index[:3].all() | final))
     with m.If(block.start):
         m.d.sync += [busy.eq(1), short.eq(0), index.eq(0), left.eq(count - 2)]

@@ -50,11 +50,8 @@ class UnrolledDecoder(wiring.Component):
         # Frames counted at three points. One more bit than an address tells a full queue from an empty one.
         bits = exact_log2(plan.tickets)
         taken, written, read = (Signal(bits + 1, name=name) for name in ("taken", "written", "read"))
-        m.d.sync += [
-            taken.eq(taken + taking[0]),
-            written.eq(written + taking[plan.cycles]),
-            i.ready.eq((taken - read)[: bits + 1] < plan.tickets - 1),  # this cycle may take one more
-        ]
+        m.d.sync += [taken.eq(taken + taking[0]), written.eq(written + taking[plan.cycles])]
+        m.d.sync += i.ready.eq((taken - read)[: bits + 1] < plan.tickets - 1)  # this cycle may take one more
         queue = Ram.add(m, "queue", len(answer), plan.tickets)
         queue.write(m, written[:bits], answer, taking[plan.cycles])
 

@@ -54,9 +54,8 @@ class Steps:
                 needed[source].add(step.cycle)
         results: dict[tuple[Step, int], Planes] = {}
         for step in self._steps:
-            planes = (
-                step.function(*(results[s, step.cycle] for s in step.sources)) if step.sources else [value]
-            )
+            sources = [results[source, step.cycle] for source in step.sources]
+            planes = step.function(*sources) if sources else [value]
             word = wire(m, Cat(planes), step.name)
             results[step, step.cycle] = _split(word, len(planes))
             for now, later in pairwise(sorted({step.cycle, *needed[step]})):

@@ -114,9 +114,8 @@ def unpaired(listing: Listing) -> Listing:
     readings = []
     for column in (1, 0):
         rows = np.argsort(pairs[:, 1 - column], kind="stable")
-        readings.append(
-            listing._replace(values=pairs[rows, column], lines=None if lines is None else lines[rows])
-        )
+        places = None if lines is None else lines[rows]
+        readings.append(listing._replace(values=pairs[rows, column], lines=places))
     readings = [reading for reading in readings if reading.is_whole]
     # Whole numbers that are no permutation are counts, or positions with a slip that must be reported.
     others = [reading for reading in readings if not is_permutation(reading.values)]

@@ -131,13 +131,11 @@ def _check_payload(channel: str, a: int, e: int) -> None:
 def _misfit(channel: str, a: int, e: int, k: int, checks: int, segments: int) -> InputError:
     each = "each of two segments" if segments > 1 else "a block"
     if e // segments > MAX_E:
-        return refusal(
-            "e", e, f"at most {segments * (MAX_E + 1) - 1}, as {each} has up to {MAX_E} coded bits"
-        )
+        most = segments * (MAX_E + 1) - 1
+        return refusal("e", e, f"at most {most}, as {each} has up to {MAX_E} coded bits")
     parts = f"{k} bits with its CRC" + f", and {checks} parity-check bits" * bool(checks)
-    return refusal(
-        "e", e, f"at least {segments * (k + checks)} for {channel} with a = {a}: {each} holds {parts}"
-    )
+    least = segments * (k + checks)
+    return refusal("e", e, f"at least {least} for {channel} with a = {a}: {each} holds {parts}")
 
 
 def _crc(channel: str, a: int) -> Crc:

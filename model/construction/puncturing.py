@@ -37,10 +37,8 @@ def lay_out(
     for number, (length, punctured) in enumerate(zip(own, puncturing, strict=True), 1):
         mother = covering_length(length + len(punctured))
         if length + len(punctured) != mother:
-            raise InputError(
-                f"puncturing lists {len(punctured)} positions for level {number}; "
-                f"a length of {length} needs {covering_length(length) - length}"
-            )
+            needs = f"a length of {length} needs {covering_length(length) - length}"
+            raise InputError(f"puncturing lists {len(punctured)} positions for level {number}; {needs}")
         if max(punctured, default=0) >= mother:
             raise InputError(
                 f"puncturing lists position {max(punctured)} for level {number}, which ends at {mother - 1}"

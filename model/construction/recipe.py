@@ -81,10 +81,8 @@ def _lengths_of_rates(k: int, given: list[Any]) -> list[int]:
     lengths = [stop - start for start, stop in pairwise([0, *totals])]
     for place, (rate, length) in enumerate(zip(rates, lengths, strict=True), 1):
         if not 1 <= length <= MAX_LENGTH:
-            raise InputError(
-                f"entry {place} of rates, {rate}, needs a round of {length} bits; "
-                f"a round has 1 to {MAX_LENGTH}"
-            )
+            needs = f"needs a round of {length} bits; a round has 1 to {MAX_LENGTH}"
+            raise InputError(f"entry {place} of rates, {rate}, {needs}")
     return lengths
 
 

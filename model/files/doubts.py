@@ -28,11 +28,8 @@ def check_values(stored: Frames, code: Code, modem: Modem | None, n0: float, sca
         batches = (batch for batch in stored.batches(sample_size(stored.width)) if batch.any())
         sample = next(batches)
         parts = np.ascontiguousarray(sample).view(np.float64)  # I and Q side by side
-        if (
-            parts.min() >= 0
-            and not _may_be_zero_codeword(code, parts)
-            and all(min(batch.real.min(), batch.imag.min()) >= 0 for batch in batches)
-        ):
+        suspect = parts.min() >= 0 and not _may_be_zero_codeword(code, parts)
+        if suspect and all(min(batch.real.min(), batch.imag.min()) >= 0 for batch in batches):
             _log.warning("%s: %s", stored.path, _never_negative(parts))
         elif modem and (doubt := _unlike_symbols(sample[sample.any(axis=1)], modem, n0, scale)):
             _log.warning("%s: %s", stored.path, doubt)

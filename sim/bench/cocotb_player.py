@@ -14,14 +14,7 @@ import numpy as np
 from cocotb.clock import Clock
 from cocotb.simtime import get_sim_time
 from cocotb.triggers import FallingEdge, RisingEdge
-from cocotbext.axi import (
-    AxiLiteBus,
-    AxiLiteMaster,
-    AxiStreamBus,
-    AxiStreamFrame,
-    AxiStreamSink,
-    AxiStreamSource,
-)
+from cocotbext import axi
 
 from polarharq.sim.bench.script import ALWAYS, Access, Event, Kind, Phase, Script
 
@@ -37,16 +30,16 @@ class _Bench:
         self._dut, self._patience, self._random = dut, script.patience, random.Random(script.seed)
         self.events: list[tuple[int, ...]] = []
         self._rows = -(-len(dut.s_axis_tdata) // 64)
-        port = AxiStreamBus.from_prefix(dut, "s_axis")
+        port = axi.AxiStreamBus.from_prefix(dut, "s_axis")
         if hasattr(dut, "s_axis_code"):  # The driver knows no such signal, but treats tdest alike.
             port.tdest = dut.s_axis_code
-        self._source = AxiStreamSource(port, dut.clk, dut.rst, byte_lanes=self._rows)
-        self._sink = AxiStreamSink(AxiStreamBus.from_prefix(dut, "m_axis"), dut.clk, dut.rst)
+        self._source = axi.AxiStreamSource(port, dut.clk, dut.rst, byte_lanes=self._rows)
+        self._sink = axi.AxiStreamSink(axi.AxiStreamBus.from_prefix(dut, "m_axis"), dut.clk, dut.rst)
         self._sides = [getattr(dut, name) for name in ("m_axis_quality", "m_axis_tid") if hasattr(dut, name)]
         self._qualities: deque[int] = deque()
         self._idlers: list[Any] = [self._source]
         if hasattr(dut, "s_axil_awaddr"):
-            self._bus = AxiLiteMaster(AxiLiteBus.from_prefix(dut, "s_axil"), dut.clk, dut.rst)
+            self._bus = axi.AxiLiteMaster(axi.AxiLiteBus.from_prefix(dut, "s_axil"), dut.clk, dut.rst)
             writer, reader = self._bus.write_if, self._bus.read_if
             self._idlers += [writer.aw_channel, writer.w_channel, writer.b_channel]
             self._idlers += [reader.ar_channel, reader.r_channel]
@@ -78,19 +71,15 @@ class _Bench:
             frame = self._sink.recv_nowait(compact=False)
             quality = self._qualities.popleft() << 16 if self._qualities else 0
             for beat, (data, user) in enumerate(zip(frame.tdata, frame.tuser, strict=True), 1):
-                self.events.append(
-                    (Event.BEAT, frame.sim_time_end // _PERIOD, data, user | quality, beat == len(frame))
-                )
+                cycle = frame.sim_time_end // _PERIOD
+                self.events.append((Event.BEAT, cycle, data, user | quality, beat == len(frame)))
 
     async def play(self, phase: Phase) -> None:
         assert not phase.loop, "a closed loop needs the compiled harness"
         for block in np.split(phase.beats, np.flatnonzero(phase.beats[:, 2]) + 1)[:-1]:
-            ids, users = np.divmod(block[:: self._rows, 1].repeat(self._rows), 1 << 16)
-            codes, ids = np.divmod(ids, 1 << 16)
-            frame = AxiStreamFrame(
-                block[:, 0].tolist(), tuser=users.tolist(), tid=ids.tolist(), tdest=codes.tolist()
-            )
-            self._source.send_nowait(frame)
+            data, sides = block[:, 0].tolist(), block[:: self._rows, 1].repeat(self._rows)
+            user, rnti, code = (part.tolist() for part in (sides & 0xFFFF, sides >> 16 & 0xFFFF, sides >> 32))
+            self._source.send_nowait(axi.AxiStreamFrame(data, tuser=user, tid=rnti, tdest=code))
         accesses = cocotb.start_soon(self._access_all(phase.accesses))
         self._tasks = [accesses]
         for idler in self._idlers:
@@ -144,10 +133,8 @@ class _Bench:
 
     async def _access(self, number: int, access: Access) -> None:
         if access.kind == Kind.WRITE:
-            data, reply = (
-                0,
-                await self._bus.write(access.address, access.value.to_bytes(access.size, "little")),
-            )
+            written = access.value.to_bytes(access.size, "little")
+            data, reply = 0, await self._bus.write(access.address, written)
         else:
             while True:
                 reply = await self._bus.read(access.address, 4)

@@ -21,11 +21,8 @@ class Harness:
 
     def __init__(self, spec: Spec, top: str = "rx", verilog: str | None = None, *, effort: int = 1) -> None:
         text, (taken, given) = verilog or generated(spec, top), spec.beat(top)
-        macros = {
-            "ROWS": taken // BEAT,
-            "ROW_BYTES": 1 if top == Top.TX else BEAT,
-            "OUT_BYTES": given // BEAT,
-        }
+        row_bytes = 1 if top == Top.TX else BEAT
+        macros = {"ROWS": taken // BEAT, "ROW_BYTES": row_bytes, "OUT_BYTES": given // BEAT}
         macros |= {name: 1 for name, port in _OPTIONAL_PORTS.items() if port in text}
         main = "".join(f"#define {name} {value}\n" for name, value in macros.items())
         main += Path(__file__).with_name("harness.cpp").read_text()

@@ -46,10 +46,8 @@ def failing_packet(traffic: Traffic, number: int = 0) -> Packet:
     spec, code = traffic.spec, traffic.codes[number]
     signs = np.random.default_rng(0).choice(np.array([-1, 1], np.int8), (16, sum(code.lengths)))
     llrs = spec.llr.channel_limit * signs
-    acks = [
-        decode_quantized(code, llrs[:, :stop], spec.llr, paths=spec.core.list).ack
-        for stop in np.cumsum(code.lengths)
-    ]
+    stops = np.cumsum(code.lengths)
+    acks = [decode_quantized(code, llrs[:, :stop], spec.llr, paths=spec.core.list).ack for stop in stops]
     return traffic.packet(number, "random", given=llrs[np.argmin(np.sum(acks, axis=0))])
 
 

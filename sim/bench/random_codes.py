@@ -69,12 +69,8 @@ def _random_tables(rng: random.Random, config: Config) -> dict[str, Any]:
     if crc.start != crc.ones:
         table["crc_start"] = crc.start
     if limits.systematic and rng.random() < 0.5:
-        table |= {
-            "lengths": table["lengths"][:1],
-            "systematic": True,
-            "scheme": "pcp",
-            "puncturing": "shorten",
-        }
+        table |= {"lengths": table["lengths"][:1], "systematic": True}
+        table |= {"scheme": "pcp", "puncturing": "shorten"}
     elif (limits.repeats or config.top.transmits) and table["scheme"] == "pcp" and rng.random() < 0.5:
         table |= rng.choice([{"scheme": "chase"}, {"puncturing": "shorten"}])
     return {"code": table}

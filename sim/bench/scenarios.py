@@ -240,9 +240,8 @@ class Scenarios(Traffic):
         for index, word in enumerate(image):
             self._write("DATA", word, joined=index > 0 and self.random.random() < 0.9)
             if self.random.random() < 0.03:
-                part = Access(
-                    Kind.WRITE, REGISTERS["DATA"].address + self._coin(), 1, self.random.randint(1, 3)
-                )
+                address = REGISTERS["DATA"].address + self._coin()
+                part = Access(Kind.WRITE, address, 1, self.random.randint(1, 3))
                 self.board.access(part, _SLVERR)
                 self._chatter(2)
 

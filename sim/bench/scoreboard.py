@@ -14,16 +14,9 @@ from polarharq.model.construction.rnti import implied_rnti
 from polarharq.model.decoder import needs_list
 from polarharq.model.hopeless import is_hopeless, threshold_of
 from polarharq.model.settings import BEAT, Top
+from polarharq.sim.bench import wire
 from polarharq.sim.bench.script import ALWAYS, Access, Phase, Player, Script, Trace
-from polarharq.sim.bench.wire import (
-    FAULT_SHIFT,
-    FLAG,
-    data_words,
-    match_answers,
-    patience,
-    side_word,
-    user_word,
-)
+from polarharq.sim.bench.wire import FAULT_SHIFT, FLAG
 
 
 class Answer(NamedTuple):
@@ -141,7 +134,7 @@ class Scoreboard:
     def script(self) -> Script:
         """Return the phases so far, and a pause in which an answer too many would show."""
         pause = Phase(np.zeros((0, 3), np.uint64), cycles=64)
-        return Script([*self._phases, pause], patience(self.spec), self.seed)
+        return Script([*self._phases, pause], wire.patience(self.spec), self.seed)
 
     def run(self, player: Player) -> Verdict:
         return self.judge(player(self.script()))
@@ -169,17 +162,17 @@ class Scoreboard:
 
     def _match(self, life: _Life, trace: Trace) -> dict[int, int]:
         processes = (block.header.process for block in life.blocks)
-        return match_answers(processes, trace.beats[trace.ends, 2].tolist(), self._overtake)
+        return wire.match_answers(processes, trace.beats[trace.ends, 2].tolist(), self._overtake)
 
     def _beats(self) -> NDArray[np.uint64]:
         """Return this phase's beats, with noise wherever `tuser` does not count."""
         if not self._blocks:
             return np.zeros((0, 3), np.uint64)
-        data = [data_words(block.values, self.top) for block in self._blocks]
+        data = [wire.data_words(block.values, self.top) for block in self._blocks]
         starts = np.cumsum([0, *map(len, data)])
         beats = np.zeros((starts[-1], 3), np.uint64)
         beats[:, 0], beats[:, 1] = np.concatenate(data), self._rng.integers(0, 1 << 32, len(beats))
-        headers = np.array([side_word(block.header) for block in self._blocks], np.uint64)
+        headers = np.array([wire.side_word(block.header) for block in self._blocks], np.uint64)
         beats[starts[:-1], 1] = beats[starts[:-1], 1] & 7 << FAULT_SHIFT | headers
         beats[starts[1:] - 1, 2] = [block.last for block in self._blocks]
         return beats
@@ -189,9 +182,8 @@ class Scoreboard:
         spans = list(zip([0, *stops], stops, strict=False))
         data, users = trace.beats[:, 1].astype(np.uint8).tobytes(), trace.beats[:, 2].tolist()
         matches = self._match(life, trace)
-        answers = {
-            index: Answer(data[slice(*spans[n])], users[spans[n][1] - 1]) for index, n in matches.items()
-        }
+        given = [Answer(data[start:stop], users[stop - 1]) for start, stop in spans]
+        answers = {index: given[number] for index, number in matches.items()}
         steady = (1 << FAULT_SHIFT) - 1 & ~(FLAG if self.top == Top.RX else 0)
 
         expected = self._expect(life, answers, verdict.seen)
@@ -203,19 +195,15 @@ class Scoreboard:
             if got.user != wanted.user or len(got.data) != len(wanted.data):
                 problem = f"got {got}, but the model gives {wanted}"
             elif got.data != wanted.data:
-                beat = next(n for n, byte in enumerate(got.data) if byte != wanted.data[n])
-                problem = (
-                    f"byte {beat} is {got.data[beat]:#04x}, but the model gives {wanted.data[beat]:#04x}"
-                )
+                at = next(n for n, byte in enumerate(got.data) if byte != wanted.data[n])
+                problem = f"byte {at} is {got.data[at]:#04x}, but the model gives {wanted.data[at]:#04x}"
             elif any((user ^ got.user) & steady for user in set(users[start:stop])):
                 problem = "tuser changes within the answer"
             else:
                 continue
             h = block.header
-            yield (
-                f"{block.label}, round {h.round} (process {h.process}, code {h.code}, "
-                f"answered in cycle {trace.beats[stop - 1, 0]}): {problem}"
-            )
+            place = f"process {h.process}, code {h.code}, answered in cycle {trace.beats[stop - 1, 0]}"
+            yield f"{block.label}, round {h.round} ({place}): {problem}"
         if len(answers) < len(spans) or (len(answers) < life.answered and not trace.trouble):
             yield f"{len(spans)} answers to {len(life.blocks)} blocks, of which {len(answers)} have theirs"
         yield from _compare_responses(life, trace, expected, self.preset)
@@ -240,7 +228,7 @@ class Scoreboard:
                 if (got.fault == Fault.UNKNOWN_CODE) == (changes[0].code is None):
                     model.load(*changes.popleft()[:2])
 
-            user = 0 if self.top == Top.DECODER else user_word(header)
+            user = 0 if self.top == Top.DECODER else wire.user_word(header)
             if isinstance(model, Transmitter):
                 burst = model.send(header, values, last=last)
                 fault, data = burst.fault, _bytes(burst.bits)
@@ -299,10 +287,8 @@ def _compare_responses(life: _Life, trace: Trace, answers: dict[int, Answer], pr
         if isinstance(value, str):
             value = preset + _counters([answer for n, answer in answers.items() if n < blocks])[value]
         if resp != wanted.resp or (data ^ value) & wanted.mask:
-            yield (
-                f"access {number}, at {access.address:#04x}, gave {data:#x} with resp {resp}, "
-                f"not {value:#x} with resp {wanted.resp}"
-            )
+            given, due = f"{data:#x} with resp {resp}", f"{value:#x} with resp {wanted.resp}"
+            yield f"access {number}, at {access.address:#04x}, gave {given}, not {due}"
 
 
 def _counters(answers: list[Answer]) -> dict[str, int]:

@@ -143,13 +143,8 @@ class Traffic:
         new_data = not packet.rounds if new_data is None else new_data
         latest = max(packet.rounds, default=0)
         if round != latest + 1:
-            self.seen[
-                "repeated round"
-                if round in packet.rounds
-                else "lost round"
-                if round > latest
-                else "late round"
-            ] += 1
+            oddity = "repeated" if round in packet.rounds else "lost" if round > latest else "late"
+            self.seen[f"{oddity} round"] += 1
         packet.rounds = tuple({*packet.rounds, round})
         self._packets[process] = packet
         if self.top == Top.TX:
@@ -165,15 +160,11 @@ class Traffic:
     def _spoil(self, header: Header, values: NDArray, label: str) -> None:
         """Send a block with a wrong length, or with one or more wrong fields."""
         send, size = self.board.send, beats(len(values), self._beat)
-        way = self.random.choice(
-            ("short", "long") if self.top == Top.DECODER else ("short", "long", "header", "header")
-        )
+        ways = ("short", "long") if self.top == Top.DECODER else ("short", "long", "header", "header")
+        way = self.random.choice(ways)
         if way == "short" and size > 1:
-            send(
-                header,
-                values[: self._beat * self.random.choice([1, size - 1, self.random.randrange(1, size)])],
-                label,
-            )
+            kept = self.random.choice([1, size - 1, self.random.randrange(1, size)])
+            send(header, values[: self._beat * kept], label)
         elif way == "header":
             wrong = {
                 "process": range(self.processes, 16),

@@ -76,9 +76,8 @@ class Link:
         """Return the payloads and LLRs of the batch from frame `first` on, valid until the next call."""
         payload = self._message[: self._spec.code.payload_bits]
         fill_bits(keys[2], first, payload)
-        return payload, self._channel.send(
-            self._codec.encode(self._message, rounds), value, keys, first, rounds
-        )
+        coded = self._codec.encode(self._message, rounds)
+        return payload, self._channel.send(coded, value, keys, first, rounds)
 
     def count(self, point: Point, start: int, stop: int) -> Indices:
         """Simulate frames `start` to `stop`. Return [batches, decoders, rounds, `COUNTERS`].

@@ -74,9 +74,8 @@ class Results:
         ber = None if counts.bit_errors is None else counts.bit_errors / (frames * setup.payload_bits)
         ber_low = ber_high = None
         if counts.bit_errors is not None and counts.bit_errors_squared is not None:
-            ber_low, ber_high = statistics.burst_interval(
-                counts.bit_errors, counts.bit_errors_squared, frames, setup.payload_bits
-            )
+            burst = counts.bit_errors, counts.bit_errors_squared, frames, setup.payload_bits
+            ber_low, ber_high = statistics.burst_interval(*burst)
         fer_low, fer_high = statistics.interval(counts.frame_errors, frames)
         sent = setup.lengths[: counts.round]
         return {

@@ -33,10 +33,8 @@ def format_results(setup: Setup, measured: Sequence[Row]) -> str:
     decoders = list(dict.fromkeys(row["decoder"] for row in measured))
     notes = [f"{describe(setup)}, seed {setup.seed}"]
     if any(re.fullmatch(r"fixed|fixed-list:\d+|rtl", name) for name in decoders):
-        notes.append(
-            f"Fixed point: {setup.channel_bits} channel, {setup.internal_bits} internal "
-            f"and {setup.fraction_bits} fraction bits"
-        )
+        widths = f"{setup.channel_bits} channel, {setup.internal_bits} internal"
+        notes.append(f"Fixed point: {widths} and {setup.fraction_bits} fraction bits")
     if setup.list_size > 1 and "fixed" in decoders:
         notes.append(f"fixed is SC alone; the spec's core answers as fixed-list:{setup.list_size}")
     notes.append(f"+- and < are at {CONFIDENCE:.0%} confidence; undet. counts wrong payloads with an ACK")

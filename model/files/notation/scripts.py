@@ -55,9 +55,8 @@ def _expression(before: str, after: str) -> tuple[int, str]:
     """Return the whole number that the text around an array adds to it, and any other operation in it."""
     left = CONSTRUCTOR.sub("", re.split(r"(?m)[=;\n]|^\s*[-*] ", before)[-1]).strip()
     left = left if re.search(r"[-+*/^~!][ (]*$|\w\([^()]*$", left) else ""
-    right = re.findall(r"^(?:[ .')]|, *dtype *= *[\w.]+)*((?:[-+*/^(\[]|(?<=\.)\w)[^;,\n]*)?", after)[
-        0
-    ].strip()
+    operation = r"^(?:[ .')]|, *dtype *= *[\w.]+)*((?:[-+*/^(\[]|(?<=\.)\w)[^;,\n]*)?"
+    right = re.findall(operation, after)[0].strip()
     offset = 0
     if added := re.fullmatch(r"(\d{1,9}) *\+", left):
         left, offset = "", int(added[1])
