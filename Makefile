@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := cli boards sim hdl model
-TOOLS := bench bench-hw paper schemes hopeless soak mutate walkthrough
+TOOLS := bench bench-hw paper schemes hopeless soak named mutate walkthrough
 
 .PHONY: demo test test-long lint boards compiler $(TOOLS)
 .NOTPARALLEL:

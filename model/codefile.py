@@ -13,6 +13,8 @@ from polarharq.model.values import listed, located, positions, real, refusal, wh
 
 FORMAT = "polarharq-code"
 VERSIONS = (1, 2)  # a code gets version 2 only if it has one of `Code.features`
+OPEN_HEAD = {"format": FORMAT, "version": 3}
+"""The start of a file that holds no code, but the 5G channels from which each block names its own."""
 
 
 def code_to_json(code: Code) -> dict[str, Any]:
@@ -52,7 +54,7 @@ def code_from_json(saved: Any) -> Code:
     if not isinstance(saved, dict) or saved.get("format") != FORMAT:
         raise InputError("is not a code file; `polarharq design SPEC -o CODE.json` writes one")
     if saved.get("version") not in VERSIONS:
-        raise refusal("the format version", saved.get("version"), "1 or 2; a newer one needs an upgrade")
+        raise refusal("the format version", saved.get("version"), "1, 2 or 3; a newer one needs an upgrade")
     k, lengths, scheme, crc = _outline(saved)
     segments = whole("segments", saved.get("segments", 1), 1, 2 if scheme in NR_SCHEMES else 1)
     counts = lengths if scheme == "pcp" else (sum(lengths) // segments,)

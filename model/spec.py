@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from polarharq.model.code import Code
-from polarharq.model.codefile import code_from_json, code_to_json
+from polarharq.model.codefile import OPEN_HEAD, code_from_json, code_to_json
 from polarharq.model.construction.nr import CHANNEL_SETS, NR_KEYS, build_nr, channel_set, nr_format
 from polarharq.model.construction.recipe import CODE_KEYS, build_code
 from polarharq.model.errors import InputError
@@ -22,49 +22,22 @@ from polarharq.model.values import file_name, located, refusal, table
 
 MAX_SPEC_BYTES = 64 << 20
 
+_TABLE1 = {"k": 192, "lengths": [256, 128, 195]}
+_NR1024 = {"k": 512, "lengths": [1024], "crc": "none", "construction": "nr"}
+_ONE_CODE = {"codes": 1, "loadable": False}
+_WIDE = {"lanes": 64} | _ONE_CODE
+_LINK = {"list": 8, "engines": 2, "processes": 16, "skip_hopeless": True, "overtake": True, "max_steps": 256}
+
 BUILT_IN: dict[str, dict[str, Any]] = {
-    "table1": {"code": {"k": 192, "lengths": [256, 128, 195]}},
-    "table1-list": {"code": {"k": 192, "lengths": [256, 128, 195]}, "core": {"list": 8}},
-    "table1-link": {
-        "code": {"k": 192, "lengths": [256, 128, 195], "scheme": "extension"},
-        "core": {
-            "list": 8,
-            "engines": 2,
-            "processes": 16,
-            "skip_hopeless": True,
-            "overtake": True,
-            "max_steps": 256,
-        },
-    },
-    "nr1024": {
-        "code": {"k": 512, "lengths": [1024], "crc": "none", "construction": "nr"},
-        "core": {"lanes": 64, "codes": 1, "loadable": False},
-    },
+    "table1": {"code": _TABLE1},
+    "table1-list": {"code": _TABLE1, "core": {"list": 8}},
+    "table1-link": {"code": _TABLE1 | {"scheme": "extension"}, "core": _LINK},
+    "nr1024": {"code": _NR1024, "core": _WIDE},
+    "nr1024-wide": {"code": _NR1024, "core": _WIDE | {"engines": 2, "input_beat": 16, "output_beat": 16}},
+    "nr1024-quad": {"code": _NR1024, "core": _WIDE | {"engines": 4, "input_beat": 32, "output_beat": 32}},
     "nr1024-list": {
-        "code": {"k": 200, "lengths": [1024], "crc": "crc11", "construction": "nr"},
-        "core": {"list": 8, "engines": 2, "codes": 1, "loadable": False},
-    },
-    "nr1024-quad": {
-        "code": {"k": 512, "lengths": [1024], "crc": "none", "construction": "nr"},
-        "core": {
-            "lanes": 64,
-            "engines": 4,
-            "input_beat": 32,
-            "output_beat": 32,
-            "codes": 1,
-            "loadable": False,
-        },
-    },
-    "nr1024-wide": {
-        "code": {"k": 512, "lengths": [1024], "crc": "none", "construction": "nr"},
-        "core": {
-            "lanes": 64,
-            "engines": 2,
-            "input_beat": 16,
-            "output_beat": 16,
-            "codes": 1,
-            "loadable": False,
-        },
+        "code": _NR1024 | {"k": 200, "crc": "crc11"},
+        "core": {"list": 8, "engines": 2} | _ONE_CODE,
     },
     "nr-downlink": {"nr": {"channel": "downlink"}, "core": {"list": 8, "slots": 4, "processes": 2}},
     "nr-any": {"nr": {"channel": "any"}, "core": {"list": 8, "slots": 4, "processes": 2}},
@@ -129,7 +102,7 @@ class Spec:
         """Return the spec, but refuse one whose blocks name their own codes."""
         if self.channels:
             raise InputError(
-                f"{self.name} leaves the code to each block, which only generate, cosim and synth follow; "
+                f"{self.name} leaves the code to each block, which only the cores follow; "
                 'here, give [nr] a channel ("bch", "dci" or "uci") with its a and e'
             )
         return self
@@ -176,8 +149,9 @@ def load_spec(source: str | os.PathLike[str]) -> Spec:
         if not os.path.exists(path):
             raise InputError(f"no such file, and not a built-in spec ({', '.join(BUILT_IN)})")
         tables, saved = parse_tables(read_text(path, MAX_SPEC_BYTES), path.suffix)
-        if saved and isinstance(tables, dict) and "nr" in tables:
-            return make_spec(tables, str(tables.pop("name", path.stem)))
+        if saved and isinstance(tables, dict) and OPEN_HEAD.items() <= tables.items():
+            stated = {key: tables.get(key, {}) for key in ("nr", "llr", "core")}
+            return make_spec(stated, str(tables.get("name", path.stem)))
         if saved:
             code = code_from_json(tables)
             return Spec(str(tables.get("name", path.stem)), code, *_settings(tables))
@@ -205,8 +179,8 @@ def stated_core(spec: Spec) -> dict[str, Any]:
 
 def spec_to_json(spec: Spec) -> dict[str, Any]:
     """Return the contents of a spec's code file. Core settings that were left open stay open."""
-    sets = [{"nr": {"channel": name}} for name, channels in CHANNEL_SETS.items() if channels == spec.channels]
-    code = sets[0] if sets else code_to_json(spec.code)
+    channel = next((name for name, channels in CHANNEL_SETS.items() if channels == spec.channels), None)
+    code = OPEN_HEAD | {"nr": {"channel": channel}} if channel else code_to_json(spec.code)
     return {**code, "name": spec.name, "llr": asdict(spec.llr), "core": stated_core(spec)}
 
 

@@ -13,6 +13,7 @@ from unittest import mock
 
 import numpy as np
 from mutants import Mutants
+from probes import Probes
 
 from polarharq.hdl import code_image
 from polarharq.hdl.compiler.config import Config
@@ -23,8 +24,7 @@ from polarharq.hdl.compiler.program import compile_code
 from polarharq.hdl.compiler.sizing import configure
 from polarharq.model import CheckError, Code, InputError, Spec, make_spec
 from polarharq.sim.bench.harness import Harness
-from polarharq.sim.bench.random_codes import Loadable, leaf_library, random_library
-from polarharq.sim.bench.scenarios import Scenarios
+from polarharq.sim.bench.random_codes import Loadable, random_library
 from polarharq.sim.bench.script import Script, Trace
 from polarharq.sim.timing import measure
 
@@ -126,7 +126,7 @@ class Checks:
         """The cheapest come first."""
         yield "random traffic", self._script(0, lambda scenarios: scenarios.fuzz(60))
         yield "random traffic", self._script(1, lambda scenarios: scenarios.fuzz(400))
-        yield "the counters' test", self._script(2, Scenarios.wrap, "+preset=1")
+        yield "the counters' test", self._script(2, Probes.wrap, "+preset=1")
         yield "cycle counts", lambda number: self._timing(0) != self._cycles(number)
         if self._spec.core.skip_hopeless:
             yield "close calls", self._script(8, self._borderlines)
@@ -151,34 +151,31 @@ class Checks:
             raise CheckError("the compiler sets a bit of `since` that the proofs take to be 0")
         return pairs
 
-    def _borderlines(self, scenarios: Scenarios) -> None:
+    def _borderlines(self, scenarios: Probes) -> None:
         for loadable in self._library:
             scenarios.install(1, loadable)
             for _ in range(10):
                 scenarios.borderline()
 
-    def _weak_llrs(self, scenarios: Scenarios) -> None:
-        for loadable in leaf_library(self._spec, self._core.top):
+    def _weak_llrs(self, scenarios: Probes) -> None:
+        for loadable in scenarios.leaf_codes():
             scenarios.close_calls(loadable, 50 * loadable.code.k)
 
-    def _codes(self, scenarios: Scenarios) -> None:
+    def _codes(self, scenarios: Probes) -> None:
         for index, loadable in enumerate(self._library):
             scenarios.install(1 + index % (self._spec.core.codes - 1), loadable)
             scenarios.stream(24)
             scenarios.board.phase(cycles=16)
 
-    def _close_calls(self, scenarios: Scenarios) -> None:
+    def _close_calls(self, scenarios: Probes) -> None:
         """An answer shows one path alone. So let SC's show, and let the list win by its later forks."""
         for loadable in self._library:
             scenarios.install(1, loadable)
             for paths, kind, blocks in (1, "ties", 8), (self._spec.core.list, "noisy", 120):
                 scenarios.resize(paths)
-                for _ in range(blocks):
-                    scenarios.send(0, scenarios.packet(1, kind), 1, new_data=True)
-                scenarios.board.phase()
-                scenarios.board.phase(cycles=16)
+                scenarios.first_rounds(kind, blocks)
 
-    def _resets(self, scenarios: Scenarios) -> None:
+    def _resets(self, scenarios: Probes) -> None:
         for cycle in range(0, 300, 1 if self._spec.core.list == 1 else 7):
             scenarios.reset(cycle * self._spec.core.list)
 
@@ -190,12 +187,12 @@ class Checks:
                 raise
             return None
 
-    def _script(self, seed: int, write: Callable[[Scenarios], None], *plusargs: str) -> Callable[[int], bool]:
+    def _script(self, seed: int, write: Callable[[Probes], None], *plusargs: str) -> Callable[[int], bool]:
         """Return a check against the model. Its script is written when a fault first gets that far."""
 
         @cache
-        def sound() -> tuple[Scenarios, Script, list[Trace]]:
-            write(scenarios := Scenarios(self._spec, self._core.top, seed, self._library))
+        def sound() -> tuple[Probes, Script, list[Trace]]:
+            write(scenarios := Probes(self._spec, self._core.top, seed, self._library))
             traces = self._harness(script := scenarios.board.script(), plusargs)
             if mismatches := scenarios.board.judge(traces).mismatches:
                 raise CheckError(f"the netlist fails without any fault: {mismatches[0]}")

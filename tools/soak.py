@@ -11,12 +11,12 @@ from unittest import mock
 
 import numpy as np
 from numpy.typing import NDArray
+from probes import Probes
 
 from polarharq.model import CheckError, InputError, Spec, fixedlist, load_spec, make_spec
 from polarharq.model.settings import Top
 from polarharq.sim.bench.harness import Harness
-from polarharq.sim.bench.random_codes import leaf_library, random_library
-from polarharq.sim.bench.scenarios import Scenarios
+from polarharq.sim.bench.random_codes import random_library
 
 RUN_BLOCKS = 5000
 """Blocks in a run. Each starts at power-up and has a seed of its own, so that it can be repeated alone."""
@@ -123,9 +123,9 @@ def soak(spec: Spec, top: str, blocks: int, seed: int) -> tuple[int, Counter[str
     harness, done, seen = Harness(spec, top), 0, Counter[str]()
     while done < blocks:
         size = min(RUN_BLOCKS, blocks - done)
-        scenarios = Scenarios(spec, top, seed, random_library(spec, top, 6, seed))
+        scenarios = Probes(spec, top, seed, random_library(spec, top, 6, seed))
         listed = spec.core.list > 1 and top == Top.RX
-        for loadable in leaf_library(spec, top) if listed else ():
+        for loadable in scenarios.leaf_codes() if listed else ():
             scenarios.close_calls(loadable, size // 50)
         while listed and scenarios.board.count + INTERRUPT_BLOCKS < size:
             scenarios.fuzz(INTERRUPT_BLOCKS)

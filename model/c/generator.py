@@ -10,6 +10,7 @@ from string import Template
 from polarharq.model import fixedlist, hopeless
 from polarharq.model.c.tables import Kind, Tables, numbers
 from polarharq.model.code import Code
+from polarharq.model.errors import InputError
 from polarharq.model.files.output import atomic_write
 from polarharq.model.files.prefix import PREFIX, check_prefix, renamed
 from polarharq.model.settings import LIST_LEAF
@@ -30,6 +31,8 @@ def generate_c(
     The spec's code is code 0, and `codes` follow it. All take the spec's LLR format, `list` and
     `skip_hopeless`; no other core setting counts. Codecs with different prefixes can share a program.
     """
+    if isinstance(spec, Spec) and spec.channels:
+        raise InputError(f"C makes no codes at run time: in place of {spec.name}, give each one, by --code")
     specs = [as_spec(given) for given in (spec, *codes)]
     check_prefix(prefix)
     parts, paths = _parts(specs), [Path(folder, renamed(name, prefix)) for name in FILES]

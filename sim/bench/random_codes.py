@@ -3,7 +3,7 @@
 import logging
 import random
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from polarharq.hdl.compiler.sizing import configure
 from polarharq.model import Code, Crc, InputError, Spec, make_spec
 from polarharq.model.code import covering_length
 from polarharq.model.construction.nr import MAX_E, named_code
-from polarharq.model.settings import LIST_LEAF, Top
+from polarharq.model.settings import Top
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def _random_tables(rng: random.Random, config: Config) -> dict[str, Any]:
 
 
 @contextmanager
-def _unwarned() -> Iterator[None]:
+def unwarned() -> Iterator[None]:
     """Some of these codes are bad on purpose, which is no news for the user."""
     logger = logging.getLogger("polarharq.model")
     level = logger.level
@@ -100,24 +100,9 @@ def random_library(spec: Spec, top: str, count: int, seed: int = 0) -> list[Load
         if len(library) == count:
             break
         try:
-            with _unwarned():
+            with unwarned():
                 code = make_spec(_random_tables(rng, config)).code
             library.append(Loadable(code, code_image(spec, code, top)))
         except InputError:
             continue
-    return library
-
-
-def leaf_library(spec: Spec, top: str) -> list[Loadable]:
-    """Return the codes of two leaves that the core can load: a parity check or rate 1, and then rate 1.
-
-    The first leaf's weakest LLRs are the channel's, so the traffic decides what each fork of a list flips.
-    """
-    crc, library = spec.code.crc, []
-    for length in 2 * LIST_LEAF, LIST_LEAF, LIST_LEAF // 2:
-        for k in length - 1, length:
-            table = {"k": k, "lengths": [length], "crc": {"width": crc.width, "polynomial": crc.polynomial}}
-            with suppress(InputError), _unwarned():
-                code = make_spec({"code": table}).code
-                library.append(Loadable(code, code_image(spec, code, top)))
     return library

@@ -6,7 +6,7 @@ from typing import Any
 from polarharq.hdl.architectures import config_of
 from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.core.registers import REGISTERS, LoadError, constants, registers_of
-from polarharq.model import Header, Spec
+from polarharq.model import Spec
 from polarharq.model.hopeless import MAX_THRESHOLD, THRESHOLD
 from polarharq.model.settings import Top
 from polarharq.sim.bench.random_codes import Loadable
@@ -79,14 +79,6 @@ class Scenarios(Traffic):
         self.stream()
         self.seen["resized list"] += 1
 
-    def close_calls(self, loadable: Loadable, blocks: int) -> None:
-        """Load a code, and send first rounds with a few weak LLRs. A list wins those by its later forks."""
-        self.install(1, loadable)
-        for index in range(blocks):
-            self.send(index % self.processes, self.packet(1, "close"), 1)
-        self.board.phase()
-        self.board.phase(cycles=16)
-
     def retune(self, threshold: int | None = None) -> None:
         """Move the threshold of hopeless blocks between two streams, and try one that is too high."""
         usual = [0, THRESHOLD, THRESHOLD, MAX_THRESHOLD, self.random.randint(0, MAX_THRESHOLD)]
@@ -137,26 +129,6 @@ class Scenarios(Traffic):
                 self.send(process, self.packet(), self.spec.code.rounds, new_data=False)
         self.stream(2)
         self.seen["reset"] += 1
-
-    def interrupt(self) -> None:
-        """Reset the core just after a look at LISTED, which tells whether a list was under way."""
-        first = self.board.count
-        self.mix(self._tickets)
-        pending, length = self.board.count - first, sum(self.spec.code.lengths)
-        self.board.phase(cycles=self.random.randrange(4 * length + 800), pending=pending)
-        self._read("LISTED", "LISTED", mask=0)
-        self.board.phase(pending=pending)
-        self.reset(0)
-
-    def wrap(self) -> None:
-        """For a core whose counters were preset to all ones: each must show all its bits, and carry them."""
-        self.board.preset = _WORD
-        self.registers()
-        for kind in "strong", "random", "zero":
-            self.send(0, self.packet(kind=kind), 1)
-        self.board.send(Header(round=0), self._noise(1), "a bad block")
-        self.board.phase()
-        self.registers()
 
     def registers(self) -> None:
         """Read every address, and write to some that take no writes."""

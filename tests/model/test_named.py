@@ -1,5 +1,6 @@
 """Specs whose blocks name their own 5G codes."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -51,6 +52,8 @@ def test_a_process_holds_nothing_for_another_code():
 def test_a_saved_spec_still_leaves_the_code_open(tmp_path):
     save_code(SPEC, tmp_path / "saved.json")
     assert replace(load_spec(tmp_path / "saved.json"), core_keys=SPEC.core_keys) == SPEC
+    saved = json.loads((tmp_path / "saved.json").read_text())
+    assert (saved["format"], saved["version"]) == ("polarharq-code", 3)
 
 
 @pytest.mark.parametrize(
@@ -65,7 +68,9 @@ def test_keys_that_do_not_apply_are_refused(tables, message):
         make_spec({"nr": {"channel": "any"}} | tables)
 
 
-def test_what_needs_one_code_refuses_the_spec(capsys):
+def test_what_needs_one_code_refuses_the_spec(capsys, tmp_path):
+    assert main(["generate", "nr-any", "--language", "c", "-o", str(tmp_path)]) == 2
+    assert "by --code" in capsys.readouterr().err and not list(tmp_path.iterdir())
     with pytest.raises(InputError, match="leaves the code to each block"):
         encode(SPEC, np.zeros((1, 32)))
     assert main(["design", "nr-any"]) == 2 and "leaves the code to each block" in capsys.readouterr().err

@@ -11,7 +11,7 @@ from polarharq.model import make_spec
 from polarharq.model.harq import Fault
 from polarharq.sim.bench.harness import Harness, generated
 from polarharq.sim.bench.random_codes import Loadable, random_library
-from polarharq.sim.bench.scenarios import FLAWS, Scenarios
+from polarharq.sim.bench.scenarios import FLAWS, Probes
 from polarharq.sim.bench.scoreboard import Response
 from polarharq.sim.bench.script import Access, Kind
 from polarharq.sim.bench.simulators import Bench
@@ -28,7 +28,7 @@ library = cache(lambda top: random_library(SPEC, top, 6))
 
 
 def scenarios(top, seed=0):
-    return Scenarios(SPEC, top, seed, library(top))
+    return Probes(SPEC, top, seed, library(top))
 
 
 def passes(traffic, player=None):

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from probes import Probes
 
 from polarharq.model import CheckError, decode_quantized, make_spec
 from polarharq.model.hopeless import information_table
 from polarharq.sim import simulate
 from polarharq.sim.bench.harness import Harness
 from polarharq.sim.bench.loads import block_times, clean_packet, failing_packet
-from polarharq.sim.bench.random_codes import leaf_library, random_library
-from polarharq.sim.bench.scenarios import Scenarios
+from polarharq.sim.bench.random_codes import random_library
 from polarharq.sim.bench.simulators import Bench
 from polarharq.sim.bench.traffic import Traffic
 from polarharq.sim.cosim import closed_loop
@@ -26,11 +26,11 @@ SPEC = make_spec(
 
 
 def fuzzed(spec, top, blocks, player):
-    traffic = Scenarios(spec, top, 1, random_library(spec, top, 6))
+    traffic = Probes(spec, top, 1, random_library(spec, top, 6))
     traffic.fuzz(blocks)
     if top == "rx":
         traffic.retune(0)
-        traffic.close_calls(leaf_library(spec, top)[0], 60)
+        traffic.close_calls(traffic.leaf_codes()[0], 60)
         traffic.registers()
     verdict = traffic.run(player)
     assert verdict.mismatches == []
@@ -102,7 +102,7 @@ def test_other_cores_skip_and_stay_in_order(top, core):
 @pytest.mark.long
 @pytest.mark.icarus
 def test_in_cocotb_with_no_x():
-    traffic = Scenarios(SPEC, "rx")
+    traffic = Probes(SPEC, "rx")
     traffic.send(0, failing_packet(traffic), 1)
     traffic.send(1, traffic.packet(kind="zero"), 1)
     traffic.board.phase()

@@ -5,12 +5,12 @@ from functools import cache
 
 import numpy as np
 import pytest
+from probes import Probes
 
 from polarharq.model import Header, Receiver, decode_quantized, make_spec
 from polarharq.sim.bench.harness import Harness
 from polarharq.sim.bench.loads import block_times, clean_packet, failing_packet, rescued_packet
-from polarharq.sim.bench.random_codes import leaf_library, random_library
-from polarharq.sim.bench.scenarios import Scenarios
+from polarharq.sim.bench.random_codes import random_library
 from polarharq.sim.bench.traffic import Traffic
 from polarharq.sim.cosim import cosim
 
@@ -45,7 +45,7 @@ def passes(traffic, player=None):
 
 
 def test_sc_and_list_blocks_mix_in_codes_of_both_schemes():
-    traffic = Scenarios(SPEC, "rx", 0, library := random_library(SPEC, "rx", 10))
+    traffic = Probes(SPEC, "rx", 0, library := random_library(SPEC, "rx", 10))
     for loadable in library:
         traffic.load(1, loadable)
         traffic.stream(30)
@@ -57,14 +57,15 @@ def test_sc_and_list_blocks_mix_in_codes_of_both_schemes():
 
 
 def test_ties_among_a_leafs_weakest_llrs():
-    traffic, library = Scenarios(SPEC, "rx"), leaf_library(SPEC, "rx")
+    traffic = Probes(SPEC, "rx")
+    library = traffic.leaf_codes()
     for loadable in library:
         traffic.close_calls(loadable, 40)
     assert len(library) == 6 and passes(traffic)["ACK after the list"] > 60
 
 
 def test_the_register_lowers_the_list():
-    traffic = Scenarios(SPEC, "rx", 1)
+    traffic = Probes(SPEC, "rx", 1)
     for paths in 1, 3, 2, 4:
         traffic.resize(paths)
         traffic.stream(30)
@@ -73,7 +74,7 @@ def test_the_register_lowers_the_list():
 
 
 def test_a_reset_amid_a_list_leaves_nothing_behind():
-    traffic = Scenarios(SPEC, "rx", 2)
+    traffic = Probes(SPEC, "rx", 2)
     for cycles in range(150, 1500, 67):
         traffic.resize(3)
         traffic.reset(cycles)
@@ -83,7 +84,7 @@ def test_a_reset_amid_a_list_leaves_nothing_behind():
 
 def test_three_lists_overlap():
     def span(blocks):
-        traffic = Scenarios(SPEC, "rx")
+        traffic = Probes(SPEC, "rx")
         packet = failing_packet(traffic)
         for _ in range(blocks):
             traffic.send(0, packet, 1, new_data=True)
@@ -94,7 +95,7 @@ def test_three_lists_overlap():
 
 
 def test_the_bench_tells_one_size_of_list_from_another():
-    traffic = Scenarios(replace(SPEC, core=replace(SPEC.core, list=2)), "rx")
+    traffic = Probes(replace(SPEC, core=replace(SPEC.core, list=2)), "rx")
     traffic.stream(100)
     assert traffic.run(harness()).mismatches
 
@@ -121,7 +122,7 @@ def test_the_packets_that_time_a_list_need_it():
 @pytest.mark.parametrize("name", OTHERS)
 def test_other_lists(name):
     spec = make_spec(OTHERS[name])
-    traffic = Scenarios(spec, "rx", 3, random_library(spec, "rx", 8))
+    traffic = Probes(spec, "rx", 3, random_library(spec, "rx", 8))
     traffic.fuzz(600)
     assert passes(traffic, Harness(spec, effort=0))["ACK after the list"]
 

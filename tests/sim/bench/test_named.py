@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import subprocess
 from functools import cache
 from itertools import pairwise
@@ -10,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from named import compare, send, send_code, slot_cycles
 
 from polarharq.hdl import generate
-from polarharq.model import Header, encode, load_spec, make_spec
-from polarharq.model.construction.nr import named_code
+from polarharq.model import load_spec, make_spec
 from polarharq.sim.bench.harness import Harness
 from polarharq.sim.bench.scenarios import Scenarios
 from polarharq.sim.bench.scoreboard import Scoreboard
@@ -38,23 +37,6 @@ LONGEST_PROGRAMS = ("dci", 124, 337), ("dci", 140, 373), ("uci", 1158, 1986), ("
 @cache
 def core(top):
     return Harness(ANY, top)
-
-
-def send(board, values, **fields):
-    board.send(Header(new_data=True, **fields), np.pad(values, (0, -len(values) % 8)), str(fields))
-
-
-def send_code(board, rng, channel, a, e, *, noise=False):
-    """Send a block near the Es/N0 at which SC begins to fail, or one beat if there is no such code."""
-    name = {"channel": channel, "a": a, "e": e, "rnti": int(rng.integers(1 << 16))}
-    if not (code := named_code(channel, a, e)):
-        return send(board, np.zeros(8, np.int8), **name)
-    values = rng.integers(0, 2, a, np.uint8)
-    if board.top == "rx":
-        signs = 1 - 2.0 * encode(code.with_rnti(name["rnti"] * code.takes_rnti), values[None])[0]
-        mean = 2.8 * (4 ** (code.k / e) - 1)
-        values = board.spec.llr.quantize(rng.normal(0 * signs if noise else mean * signs, np.sqrt(2 * mean)))
-    return send(board, values, **name)
 
 
 def rules(channel, a, e):
@@ -107,7 +89,7 @@ def fuzz(spec, top, blocks, player):
 def test_a_small_downlink_receiver_answers_as_the_model_does():
     board, rng = Scoreboard(SMALL, "rx"), np.random.default_rng(0)
     for name in ("dci", 8, 108), ("uci", 20, 108), ("dci", 140, 216), ("dci", 40, 63), ("bch", 32, 864):
-        send_code(board, rng, *name)
+        send_code(board, rng, name)
     board.phase(idle=64, stall=64)
     verdict = board.run(Harness(SMALL, "rx", effort=0))
     assert verdict.mismatches == [] and verdict.seen["UNKNOWN_CODE"] == 2 and verdict.seen["ACK"]
@@ -127,8 +109,14 @@ def test_random_traffic_with_faults_and_resets(top):
 def test_both_sides_of_every_rule(top):
     board, rng = Scoreboard(ANY, top), np.random.default_rng(0)
     for name in boundaries():
-        send_code(board, rng, *name)
+        send_code(board, rng, name)
     assert len(answers(board, top)) > 500
+
+
+@pytest.mark.long
+def test_random_codes():
+    *_, seen = compare(100, seed=1)
+    assert seen["tx"]["blocks"] == seen["rx"]["blocks"] == 100 and seen["rx"]["ACK after the list"]
 
 
 @pytest.mark.long
@@ -153,23 +141,6 @@ def test_the_reference_vectors_and_captures_in_one_stream(top):
         assert "".join(map(str, bits[: len(text)])) == text and flag and rnti == addressee
 
 
-def slot_cycles(spec, player, seed):
-    """The cycles for 36 candidates in 20 sizes, all but two of them noise, the longest first."""
-    board, rng = Scoreboard(spec, "rx"), np.random.default_rng(seed)
-    lengths, sent = np.repeat([1728, 864, 432, 216, 108], [2, 4, 6, 10, 14]), rng.choice(36, 2, replace=False)
-    # The two longest candidates can have only two sizes, so the two shortest kinds have five.
-    sizes = {1728: (39, 41), 216: (37, 39, 41, 43, 45), 108: (37, 39, 41, 43, 45)}
-    names = [
-        (int(np.resize(sizes.get(e, (37, 39, 41, 43)), 36)[n]), e) for n, e in enumerate(lengths.tolist())
-    ]
-    assert len(set(names)) == 20
-    for n, (a, e) in enumerate(names):
-        send_code(board, rng, "dci", a, e, noise=n not in sent)
-    board.phase()
-    starts, ends = board.times(player(board.script()))
-    return int(ends.max() - starts.min())
-
-
 @pytest.mark.long
 def test_the_downlink_receiver_searches_a_slot_in_time_and_takes_random_traffic():
     spec = load_spec("nr-downlink")
@@ -179,7 +150,7 @@ def test_the_downlink_receiver_searches_a_slot_in_time_and_takes_random_traffic(
 
 
 @pytest.mark.long
-@pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")
+@pytest.mark.icarus
 def test_a_delivery_passes_its_bench(tmp_path):
     generate(SMALL, tmp_path)
     assert "POLARHARQ_CODE_E_SHIFT 12" in (tmp_path / "polarharq.h").read_text()
