@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 from amaranth.utils import exact_log2
@@ -104,9 +104,10 @@ class InformationSet(wiring.Component):
         count = len(INPUT_ORDER)
         order, row = Ram.add(m, "order", range(count), count), Signal(range(count + 1), init=count)
         rank, going = Signal(range(count), reset_less=True), Line(m, row != count, "going", control=True)
-        entry = register(m, Array(Const(int(entry), rank.shape()) for entry in INPUT_ORDER)[row], "entry")
+        pattern = Ram(rank.shape(), count + 1, INPUT_ORDER.tolist())
+        m.submodules.pattern, entry = pattern.memory, pattern.fetch(m, row, "entry")
         index = register(m, entry - register(m, count - self._sizes.k, "skipped"), "index")
-        order.write(m, rank, index, keeps := going[2] & ~index[-1])
+        order.write(m, rank, index, keeps := going[RAM + 1] & ~index[-1])
         m.d.sync += [row.eq(Mux(self.start, 0, row + going[0])), rank.eq(Mux(self.start, 0, rank + keeps))]
         return order, going[0]
 

@@ -104,12 +104,12 @@ class Recovery(wiring.Component):
         asked = wire(m, Mux(fsm.ongoing("copy"), word, position[READ][DIGITS:]), "asked")
         sums = register(m, Cat(bank.peek(m, asked) for bank in banks), "sums")
         old = register(m, Mux(shortened, 0, sums.word_select(position[READ + 1][:DIGITS], bits)), "old_sum")
-        total = register(m, old.as_signed() + register(m, llr, "llr").as_signed(), "total")
-        clears, coming = register(m, fsm.ongoing("clear"), "clears"), position[WRITE - 1]
-        value = Mux(clears, Mux(shortened, self._config.llr.channel_limit, 0), saturate(total, bits))
+        total = saturate(wire(m, old.as_signed() + register(m, llr, "llr").as_signed(), "total"), bits)
+        clears, coming = fsm.ongoing("clear"), position[WRITE - 1]
+        value = register(m, Mux(clears, Mux(shortened, self._config.llr.channel_limit, 0), total), "value")
         address = register(m, Mux(taken[WRITE - 1], coming[DIGITS:], word), "written")
         for bank, chosen in zip(banks, one_hot(coming[:DIGITS], WORD, taken[WRITE - 1]), strict=True):
-            bank.write(m, address, value, register(m, chosen, "chosen") | clears)
+            bank.write(m, address, value, register(m, chosen | clears, "chosen"))
         return sums
 
     def _build(self, m: Module) -> Value:
