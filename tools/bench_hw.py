@@ -30,6 +30,8 @@ COLUMNS = (
     "latency, cycles",
     "coded Mb/s",
 )
+SWEEP = (16, 2), (16, 4), (32, 1), (32, 2), (32, 3)
+"""Lanes and list engines."""
 NOISE_FRAMES = 10_000_000
 
 progress = partial(print, file=sys.stderr, flush=True)
@@ -41,6 +43,7 @@ class Design:
     spec: Spec
     top: str = "rx"
     device: str = SLOW
+    routed: bool = True
 
     def cycle_cells(self) -> list[str]:
         """Cycles are given for every round, and the latency for round 1."""
@@ -51,33 +54,48 @@ class Design:
         ]
 
     def cells(self) -> list[object]:
-        report = synthesize(self.spec, self.device, self.top, progress=partial(progress, f"{self.title}:"))
+        say = partial(progress, f"{self.title}:")
+        report = synthesize(self.spec, self.device, self.top, area_only=not self.routed, progress=say)
         rate = self.spec.code.lengths[0] / loads.measure(self.spec, self.top).cycles_per_frame[0]
         area = [f"{report.lut4:,}", f"{report.ff:,}", report.bram]
-        return [
-            self.title,
-            self.device[-1],
-            *area,
-            f"{report.fmax_mhz:.1f}",
-            *self.cycle_cells(),
-            f"{rate * report.fmax_mhz:,.0f}",
-        ]
+        fmax, speed = "not routed", ""
+        if self.routed:
+            fmax, speed = f"{report.fmax_mhz:.1f}", f"{rate * report.fmax_mhz:,.0f}"
+        return [self.title, self.device[-1], *area, fmax, *self.cycle_cells(), speed]
 
 
-def built_in(name: str, top: str = "rx", device: str = SLOW) -> Design:
-    return Design(f"`{name}` {TITLES[top]}", load_spec(name), top, device)
+def built_in(name: str, top: str = "rx", device: str = SLOW, routed: bool = True) -> Design:
+    return Design(f"`{name}` {TITLES[top]}", load_spec(name), top, device, routed)
 
 
 DESIGNS = [
     built_in("table1-link"),
+    Design("`table1-link` with a list of 32", loads.link(list=32)),
+    built_in("table1-list", routed=False),
     built_in("table1"),
     built_in("table1", "tx"),
+    built_in("nr-downlink"),
+    built_in("nr-any", routed=False),
+    built_in("nr1024-list"),
+    built_in("nr1024-quad", device=FAST),
     built_in("unrolled256", "decoder", FAST),
 ]
 
 
 def route_table() -> str:
     return table(COLUMNS, [design.cells() for design in DESIGNS], [0])
+
+
+def sweep_table() -> str:
+    rows = []
+    for lanes, engines in SWEEP:
+        say = partial(progress, f"{engines} engines of {lanes} lanes:")
+        area = synthesize(loads.link(lanes=lanes, engines=engines), SLOW, area_only=True, progress=say)
+        rate = loads.slowest_rate(lanes, engines)
+        rates = (f"{value:.2f}" for value in (rate, 1e4 * rate / area.lut4, 100 * rate / area.bram))
+        rows.append([lanes, engines, f"{area.lut4:,}", area.bram, *rates])
+    titles = ["lanes", "engines", "LUT4", "RAM", "coded bits a cycle", "for 10,000 LUT4", "for 100 RAMs"]
+    return table(titles, rows, [])
 
 
 def loop_table() -> str:
@@ -101,6 +119,7 @@ def alarm_table() -> str:
 TABLES = loads.TABLES | {
     "loop": loop_table,
     "routes": route_table,
+    "sweep": sweep_table,
     "alarms": alarm_table,
 }
 

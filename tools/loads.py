@@ -12,6 +12,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+from named import slot_cycles
 from pages import table
 
 from polarharq.hdl import code_image
@@ -26,7 +27,9 @@ from polarharq.sim.loop import LoopReport, closed_loop
 SEARCH = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[1] / "examples" / "blind_search.py")))
 POINTS = (-3.4, -2.8, -2, -1, 0, 1, 2, 3)
 """Es/N0 in dB, from where round 3 begins to succeed to where round 1 always does."""
-EDGE, SLOTS = 16, 20
+SLOWEST = (-2.8, 0)
+"""Those of them at which a list has the most work."""
+EDGE, SLOTS = 16, 5
 
 measure = cache(timing.measure)
 
@@ -40,6 +43,12 @@ def link(**core: object) -> Spec:
 @cache
 def loop(size: int, points: Sequence[float] = POINTS) -> LoopReport:
     return closed_loop(link(list=size), points, 600 if size == 8 else 200)
+
+
+def slowest_rate(lanes: int, engines: int) -> float:
+    """Return the coded bits a cycle of `table1-link` with other engines, at the worse of two points."""
+    points = closed_loop(link(lanes=lanes, engines=engines), SLOWEST, 200).points
+    return min(point.coded_bits_per_cycle for point in points)
 
 
 def loop_table() -> str:
@@ -99,10 +108,14 @@ def search_table() -> str:
             traffic.board.send(header, np.pad(llrs, (0, -len(llrs) % 8)), "a candidate")
         traffic.board.phase()
     starts, ends = block_times(traffic, Harness(spec)).reshape(2, SLOTS, -1)
-    cycles = ends[:, -1] - starts[:, 0]
-    return table(
-        ["slots", "mean cycles", "most cycles"], [[SLOTS, f"{cycles.mean():,.0f}", f"{cycles.max():,}"]], []
-    )
+    downlink = load_spec("nr-downlink")
+    player = Harness(downlink)
+    cycles = {
+        ("`nr-downlink`", "20, made on the chip"): [slot_cycles(downlink, player, n) for n in range(SLOTS)],
+        ("[pdcch.toml](../examples/pdcch.toml)", "5, loaded beforehand"): ends[:, -1] - starts[:, 0],
+    }
+    rows = [[*core, f"{np.mean(each):,.0f}", f"{max(each):,}"] for core, each in cycles.items()]
+    return table(["core", "different codes", "mean cycles", "most cycles"], rows, [0, 1])
 
 
 TABLES = {"loop": loop_table, "list": list_table, "load": load_table, "search": search_table}
