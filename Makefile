@@ -3,6 +3,8 @@ BIN := .venv/bin
 PACKAGES := cli boards sim hdl model
 TOOLS := bench bench-hw paper schemes hopeless soak named mutate walkthrough
 
+# pip compiles nothing here, to save time. Python must then keep what it compiles, or every process repeats it.
+unexport PYTHONDONTWRITEBYTECODE
 DEMO := examples/demo.toml
 
 .PHONY: demo demo-checks demo-bitstream test test-long lint boards compiler $(TOOLS)

@@ -77,12 +77,18 @@ def test_ecp5_board_gets_its_part_its_pins_and_a_pll(small, tmp_path, monkeypatc
     assert not list(tmp_path.iterdir())
 
 
-def test_table1_fits_the_icebreaker_and_is_handed_to_the_loader(tmp_path, monkeypatch, capsys):
-    loader, folder = tmp_path / "loader", tmp_path / "my bitstreams"
-    loader.write_text('#!/bin/sh\nprintf "%s\\n" "$@" > "$0.arguments"\nprintf "$SAYS" >&2\nexit $STATUS\n')
-    loader.chmod(0o755)
-    monkeypatch.setenv("OPENFPGALOADER", str(loader))
+@pytest.fixture
+def loader(tmp_path, monkeypatch):
+    script = tmp_path / "loader"
+    script.write_text('#!/bin/sh\nprintf "%s\\n" "$@" > "$0.arguments"\nprintf "$SAYS" >&2\nexit $STATUS\n')
+    script.chmod(0o755)
+    monkeypatch.setenv("OPENFPGALOADER", str(script))
     monkeypatch.setenv("STATUS", "0")
+
+
+@pytest.mark.long
+def test_table1_fits_the_icebreaker_and_is_handed_to_the_loader(loader, tmp_path, monkeypatch, capsys):
+    folder = tmp_path / "my bitstreams"
     command = ["build", "table1", "--board", "icebreaker", "-o", str(folder), "--program", "--json"]
     assert main(command) == 0
     report = json.loads(capsys.readouterr().out)
@@ -96,6 +102,13 @@ def test_table1_fits_the_icebreaker_and_is_handed_to_the_loader(tmp_path, monkey
         str(path),
     ]
 
+    monkeypatch.setenv("STATUS", "3")
+    assert main(command) == 1
+    assert "openFPGALoader failed with exit status 3" in capsys.readouterr().err
+
+
+def test_the_loaders_words_are_checked(loader, tmp_path, monkeypatch, capsys):
+    path = tmp_path / "icebreaker.bin"
     # What openFPGALoader prints for an iCE40, whose every outcome has the exit status 0.
     built = Bitstream(path, BOARDS["icebreaker"], None, None)
     monkeypatch.setenv("SAYS", "Parse file DONE\nWriting: [==] 100\r\nDone\nWait for CDONE DONE\n")
@@ -110,10 +123,6 @@ def test_table1_fits_the_icebreaker_and_is_handed_to_the_loader(tmp_path, monkey
         monkeypatch.setenv("SAYS", f"Parse file DONE\n{words}\n")
         with pytest.raises(CheckError, match=f"did not load the icebreaker: {words}$"):
             program(built)
-
-    monkeypatch.setenv("STATUS", "3")
-    assert main(command) == 1
-    assert "openFPGALoader failed with exit status 3" in capsys.readouterr().err
 
 
 def test_missing_loader_is_named_before_the_build(tmp_path, monkeypatch, capsys):

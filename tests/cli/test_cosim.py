@@ -46,7 +46,10 @@ def test_llrs_from_a_file(capsys, width, options, blocks):
     assert f"{blocks} answers compared, 0 mismatches" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("simulator", ["verilator", pytest.param("icarus", marks=pytest.mark.icarus)])
+@pytest.mark.parametrize(
+    "simulator",
+    [pytest.param("verilator", marks=pytest.mark.long), pytest.param("icarus", marks=pytest.mark.icarus)],
+)
 def test_a_mismatch_names_its_frame_and_seed_and_leaves_a_waveform(capsys, monkeypatch, folder, simulator):
     sound = simulators.generated
     monkeypatch.setattr(

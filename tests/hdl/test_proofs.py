@@ -92,7 +92,7 @@ PROOFS = {  # the design, its properties, their macros, and the cycles that indu
     "rx": (lambda: core("rx"), "core.sv", "-DCORE=polarharq_rx -DDATA_BITS=64 -DBUS", 3),
     "decoder": (lambda: core("decoder"), "core.sv", "-DCORE=polarharq_decoder -DDATA_BITS=64", 1),
 }
-QUICK = ("kernel", "saturate", "skid", "sorter4", "rx")
+QUICK = ("saturate", "skid")
 
 
 def prove(name, folder, fault=None, flaw=str):

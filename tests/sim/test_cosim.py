@@ -32,9 +32,10 @@ def mismatches(verilog, frames=4, simulator="icarus", **options):
     return report.mismatches
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "simulator",
-    [pytest.param("verilator", marks=pytest.mark.long), pytest.param("icarus", marks=pytest.mark.icarus)],
+    ["verilator", pytest.param("icarus", marks=pytest.mark.icarus)],
 )
 def test_a_core_that_saturates_a_bit_too_early_is_caught(simulator):
     narrow = generated(make_spec(TABLES | {"llr": {"internal_bits": 5}}), "rx")

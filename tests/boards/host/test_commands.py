@@ -45,6 +45,7 @@ def test_run_writes_the_files_of_simulate(device, folder):
     assert (folder / "board.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.long
 def test_virtual_icebreaker_decodes_and_says_what_it_lacks(small, noisy, capsys):
     llrs = noisy(small.code, 10)[1]
     np.save("llrs.npy", llrs)

@@ -47,7 +47,9 @@ def blocks_received(board):
     return int.from_bytes(reply[:4], "little")
 
 
-@pytest.mark.parametrize("damage", DAMAGES)
+@pytest.mark.parametrize(
+    "damage", [name if name == "garbled" else pytest.param(name, marks=pytest.mark.long) for name in DAMAGES]
+)
 @pytest.mark.parametrize(("direction", "length"), [("request", 88), ("reply", 20)])
 def test_damage_to_any_byte_is_retried_and_no_round_counts_twice(
     port, small, noisy, direction, length, damage

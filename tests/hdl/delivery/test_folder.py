@@ -52,6 +52,7 @@ def test_the_bench_passes_and_checks_every_step(folder, bench):
     assert "code 2, round 3" in texts["rx"]
 
 
+@pytest.mark.long
 @pytest.mark.icarus
 def test_the_bench_passes_without_loading_and_as_systemverilog(fixed, tmp_path, succeed):
     succeed("iverilog", "-g2012", "-o", tmp_path / "bench.vvp", *fixed.rglob("*.v"), cwd=fixed)
@@ -104,6 +105,7 @@ def test_the_verilog_does_not_depend_on_the_name(folder, spec):
     assert hdl.verilog(replace(spec, name="another"), "tx") == (folder / "polarharq_tx.v").read_text()
 
 
+@pytest.mark.long
 def test_the_command_makes_the_same_bytes_from_the_code_file(folder, tmp_path, spec, succeed):
     (tmp_path / "2-nd.toml").write_text(
         '[code]\nk = 15\nlengths = [17, 9, 6]\ncrc = "crc6"\nscheme = "extension"'

@@ -80,6 +80,7 @@ def test_the_waivers_are_needed_and_cover_no_other_file(fixed, lint, tmp_path):
     assert "DECLFILENAME" in lint(fixed / "up_link.vlt", "my_up_link_rx.v", cwd=tmp_path).stdout
 
 
+@pytest.mark.long
 def test_fusesoc_hands_the_waivers_to_a_core_that_depends_on_two_deliveries(
     folder, fixed, tmp_path, succeed, lint
 ):
@@ -99,6 +100,7 @@ def test_fusesoc_hands_the_waivers_to_a_core_that_depends_on_two_deliveries(
     assert done.returncode == 0, done.stdout
 
 
+@pytest.mark.long
 def test_fusesocs_lint_target_runs_the_extras_verilator_or_the_users_own(fixed, tmp_path, run):
     def lint(root, work):
         homes = {f"XDG_{kind}_HOME": str(tmp_path / "home") for kind in ("CACHE", "CONFIG", "DATA")}

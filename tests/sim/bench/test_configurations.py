@@ -84,7 +84,8 @@ def fuzz(spec, top, blocks):
     assert verdict.mismatches == [] and verdict.blocks >= blocks // 2
 
 
-@pytest.mark.parametrize("name", long_but(["16 lanes, odd set"], SMALL))
+@pytest.mark.long
+@pytest.mark.parametrize("name", SMALL)
 @pytest.mark.icarus
 def test_in_cocotb(name):
     report = cosim(SMALL[name], 5, simulator="icarus", timing=False)
@@ -92,7 +93,8 @@ def test_in_cocotb(name):
 
 
 @pytest.mark.parametrize("top", ["rx", "tx"])
-@pytest.mark.parametrize("name", long_but(["8 lanes, 8 levels", "64 lanes, extension"], LOADABLE))
+@pytest.mark.long
+@pytest.mark.parametrize("name", LOADABLE)
 def test_loadable_cores_run_random_codes(name, top):
     fuzz(SMALL[name], top, 200)
 

@@ -132,6 +132,7 @@ def test_a_stalled_sink_loses_nothing(top):
     assert passes(traffic)["stalled sink"] == 4
 
 
+@pytest.mark.long
 @shared
 def test_reset_at_any_cycle(top):
     """The compiled harness tries every cycle, and cocotb a share of them."""

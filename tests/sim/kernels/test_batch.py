@@ -3,6 +3,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from polarharq.sim.kernels import batch
 
 SCRIPT = """
@@ -29,6 +31,7 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     assert done.stderr.count("set NUMBA_CACHE_DIR") == 1
 
 
+@pytest.mark.long
 def test_a_kernel_is_cached_until_a_file_that_it_inlines_changes(tmp_path):
     shutil.copy(batch.__file__, tmp_path)
     (tmp_path / "job.py").write_text(

@@ -16,6 +16,7 @@ def losses(spec, channel, internal, fraction, **options):
     return compare(spec, **widths, **{"fer": 0.02, "workers": 1} | options)
 
 
+@pytest.mark.long
 def test_the_default_format_is_within_a_tenth_of_a_decibel_on_table1():
     comparison = losses(load_spec("table1"), [5], [6], [1], fer=1e-3, max_loss_db=0.1)
     assert comparison.recommended == LlrFormat()
