@@ -61,7 +61,7 @@ LINK = LISTED | {
     "core": {
         "lanes": 16,
         "slots": 2,
-        "list": 2,
+        "list": 4,  # in a list of 2, the later forks can change nothing
         "engines": 2,
         "processes": 5,
         "codes": 2,

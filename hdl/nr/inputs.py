@@ -45,9 +45,10 @@ class InformationSet(wiring.Component):
             return Mux(self.occupied.bit_select(address, 1), mask.peek(m, address), 0)
 
         place, adds, scanning = self._choose(m)
-        address, lane = place[DIGITS:], register(m, one_hot(place[:DIGITS], WORD), "lane")
-        address, adds = register(m, address, "address"), register(m, adds, "adds", control=True)
-        word = read(address) | lane
+        coming, lane = place[DIGITS:], register(m, one_hot(place[:DIGITS], WORD), "lane")
+        address, adds = register(m, coming, "address"), register(m, adds, "adds", control=True)
+        begun = register(m, self.occupied.bit_select(coming, 1) | adds & (address == coming), "begun")
+        word = Mux(begun, mask.peek(m, address), 0) | lane
         mask.write(m, address, word, adds)
         with m.If(adds):
             m.d.sync += self.occupied.bit_select(address, 1).eq(1)
@@ -105,6 +106,7 @@ class InformationSet(wiring.Component):
         order, row = Ram.add(m, "order", range(count), count), Signal(range(count + 1), init=count)
         rank, going = Signal(range(count), reset_less=True), Line(m, row != count, "going", control=True)
         pattern = Ram(rank.shape(), count + 1, INPUT_ORDER.tolist())
+        pattern.memory.attrs["ram_style"] = "block"  # in LUTs, it would be the core's slowest path
         m.submodules.pattern, entry = pattern.memory, pattern.fetch(m, row, "entry")
         index = register(m, entry - register(m, count - self._sizes.k, "skipped"), "index")
         order.write(m, rank, index, keeps := going[RAM + 1] & ~index[-1])
