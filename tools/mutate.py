@@ -43,7 +43,7 @@ SMALL = {
     "llr": {"channel_bits": 4, "internal_bits": 5, "fraction_bits": 0},
     "core": {"lanes": 4, "slots": 2, "processes": 3, "codes": 3, "max_length": 128, "max_steps": 64},
 }
-LISTED = {  # a format in which the metrics saturate
+LISTED: dict[str, Any] = {  # The metrics saturate in this format, and all three forks count in this list.
     "code": {"k": 30, "lengths": [64, 27, 16], "crc": "crc6"},
     "llr": {"channel_bits": 8, "internal_bits": 8, "fraction_bits": 0},
     "core": {
@@ -57,19 +57,8 @@ LISTED = {  # a format in which the metrics saturate
     },
 }
 LINK = LISTED | {
-    "llr": {},
-    "core": {
-        "lanes": 16,
-        "slots": 2,
-        "list": 4,  # in a list of 2, the later forks can change nothing
-        "engines": 2,
-        "processes": 5,
-        "codes": 2,
-        "max_length": 128,
-        "max_steps": 256,
-        "overtake": True,
-        "skip_hopeless": True,
-    },
+    "core": LISTED["core"]
+    | {"slots": 2, "engines": 2, "processes": 5, "overtake": True, "skip_hopeless": True}
 }
 CORES = {
     "tx": Core(SMALL, "tx", 5000, 100),
