@@ -44,8 +44,8 @@ BUILT_IN: dict[str, dict[str, Any]] = {
     "unrolled256": {"code": {"k": 192, "lengths": [256]}, "core": {"architecture": "unrolled"}},
 }
 
-# Where blocks name their own codes: an LLR format for the lowest rate, the core, and the settings left open.
-_ALL_RATES = LlrFormat(8, 9, 4)
+# Where blocks name their own codes: an LLR format for all rates, the core, and the settings left open.
+_ALL_RATES = LlrFormat(8, 9, 3)
 _OPEN_CORE = CoreSettings(lanes=16, codes=1, loadable=False)
 _OPEN_KEYS = ("list", "engines", "slots", "processes")
 
