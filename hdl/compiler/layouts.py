@@ -184,9 +184,7 @@ def _receiver(config: Config, limits: Limits) -> Layouts:
             leaf,
             config.given,
             **_crc(config),
-            **when(
-                config.crcs and config.has_list, doubted=1
-            ),  # with `closes`: the list runs even if it passes
+            **when(config.crcs and config.has_list, doubted=1),  # the list runs even if this CRC passes
             **when(limits.rnti, masked=beats(RNTI_BITS, config.given)),  # XOR this part of the RNTI on
             **when(limits.segments, segment=1),
         ),

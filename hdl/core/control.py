@@ -46,8 +46,7 @@ class Control(wiring.Component):
     def __init__(self, tables: Tables) -> None:
         self._tables, self._config, config = tables, tables.config, tables.config
         ports = ins(bus=AXI_LITE, inside=config.tickets, admitted=1, listed=1, answered=1, answer=USER)
-        ports |= ins(skipped=1)
-        ports |= outs(codes=codes_signature(config))
+        ports |= ins(skipped=1) | outs(codes=codes_signature(config))
         super().__init__(ports | {"tuning": Out(tuning_layout(config), init=initial_tuning(config))})
 
     def elaborate(self, platform: Any) -> Module:

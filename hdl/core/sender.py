@@ -26,7 +26,7 @@ def back_members(config: Config) -> dict[str, wiring.Member]:
 
 
 def send_order(m: Module, jobs: Ram, ticket: Value) -> Value:
-    """Return the order to the gatherer that reads a ticket's own result."""
+    """Return the order to the gatherer that reads a ticket's own result: its code, its rows, its context."""
     job = jobs.peek(m, ticket)
     return Cat(job.code, job.send, ticket)
 

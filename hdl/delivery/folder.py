@@ -115,7 +115,8 @@ def _players(cores: Mapping[str, Export], prefix: str) -> dict[str, str]:
         if isinstance(config := cores[top].config, Config) and config.overtakes:
             widths += ", .OVERTAKE(1)"
         if cores[top].config.spec.channels:
-            widths = widths.replace("USER(16)", f"USER({32 if top == 'rx' else 16}), .SIDES(64)")
+            user = 16 + cores[top].widths.get("m_axis_tid", 0)
+            widths = widths.replace("USER(16)", f"USER({user}), .SIDES(64)")
         lines.append(f'  polarharq_tb_core #(.CORE({number}), .VECTORS("bench/{top}.vec"), {widths})')
         lines.append(f"      {top} (.done(done[{number}]));")
     parts = {f"{top}_others": "" for top in TITLES}
