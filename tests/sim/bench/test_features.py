@@ -4,6 +4,7 @@ import re
 from functools import cache
 
 import pytest
+from probes import Probes
 
 from polarharq.hdl import code_image
 from polarharq.hdl.core.registers import REGISTERS
@@ -11,7 +12,7 @@ from polarharq.model import make_spec
 from polarharq.model.harq import Fault
 from polarharq.sim.bench.harness import Harness, generated
 from polarharq.sim.bench.random_codes import Loadable, random_library
-from polarharq.sim.bench.scenarios import FLAWS, Probes
+from polarharq.sim.bench.scenarios import FLAWS
 from polarharq.sim.bench.scoreboard import Response
 from polarharq.sim.bench.script import Access, Kind
 from polarharq.sim.bench.simulators import Bench
