@@ -76,8 +76,8 @@ DESIGNS = [
     built_in("table1", "tx"),
     built_in("nr-downlink"),
     built_in("nr-any", routed=False),
-    built_in("nr1024-list"),
-    built_in("nr1024-quad", device=FAST),
+    built_in("nr1024-list", routed=False),
+    built_in("nr1024-quad", device=FAST, routed=False),
     built_in("unrolled256", "decoder", FAST),
 ]
 
