@@ -30,8 +30,6 @@ COLUMNS = (
     "latency, cycles",
     "coded Mb/s",
 )
-SWEEP = (16, 2), (16, 4), (32, 1), (32, 2), (32, 3)
-"""Lanes and list engines."""
 NOISE_FRAMES = 10_000_000
 
 progress = partial(print, file=sys.stderr, flush=True)
@@ -86,18 +84,6 @@ def route_table() -> str:
     return table(COLUMNS, [design.cells() for design in DESIGNS], [0])
 
 
-def sweep_table() -> str:
-    rows = []
-    for lanes, engines in SWEEP:
-        say = partial(progress, f"{engines} engines of {lanes} lanes:")
-        area = synthesize(loads.link(lanes=lanes, engines=engines), SLOW, area_only=True, progress=say)
-        rate = loads.slowest_rate(lanes, engines)
-        rates = (f"{value:.2f}" for value in (rate, 1e4 * rate / area.lut4, 100 * rate / area.bram))
-        rows.append([lanes, engines, f"{area.lut4:,}", area.bram, *rates])
-    titles = ["lanes", "engines", "LUT4", "RAM", "coded bits a cycle", "for 10,000 LUT4", "for 100 RAMs"]
-    return table(titles, rows, [])
-
-
 def loop_table() -> str:
     """The table of the closed loop, and its plot beside it."""
     loads.loop(8).plot(DOCS / "img" / "loop.png")
@@ -119,7 +105,6 @@ def alarm_table() -> str:
 TABLES = loads.TABLES | {
     "loop": loop_table,
     "routes": route_table,
-    "sweep": sweep_table,
     "alarms": alarm_table,
 }
 
