@@ -40,7 +40,7 @@ def test_the_soak_counts_ties_and_saturation(k, size, tied, saturated):
 
 
 FATES = {
-    "admission.draining stuck at 0": "random traffic",
+    "admission.known_code stuck at 1": "random traffic",
     "control.blocks[30] stuck at 0": "the counters' test",
 }
 
