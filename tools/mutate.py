@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
-from mutants import Mutants
-from probes import Probes
+from checks.mutants import Mutants
+from checks.probes import Probes
 
 from polarharq.hdl import code_image
 from polarharq.hdl.compiler.config import Config

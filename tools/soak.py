@@ -10,8 +10,8 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
+from checks.probes import Probes
 from numpy.typing import NDArray
-from probes import Probes
 
 from polarharq.model import CheckError, InputError, Spec, fixedlist, load_spec, make_spec
 from polarharq.model.settings import Top

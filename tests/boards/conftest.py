@@ -7,7 +7,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from hostile import with_hostile_memories
+from checks.hostile import with_hostile_memories
 
 from polarharq.boards import BOARDS
 from polarharq.boards.host import session, virtual

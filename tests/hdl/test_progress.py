@@ -12,7 +12,7 @@ from polarharq.hdl.lib.pipeline import Line
 from polarharq.model import make_spec
 
 pytest.importorskip("dd.cudd", reason="needs dd with CUDD, as in its wheels for Linux")
-from reachable import Circuit, longest_wait
+from checks.reachable import Circuit, longest_wait
 
 CORE = {"lanes": 4, "slots": 1, "processes": 2, "loadable": False}
 TO_AIGER = """

@@ -1,7 +1,7 @@
 """Cores across the range of every setting. A loadable one also runs a dozen random codes."""
 
 import pytest
-from hostile import with_hostile_memories
+from checks.hostile import with_hostile_memories
 
 from polarharq.model import make_spec
 from polarharq.sim.bench.harness import Harness, generated

@@ -4,7 +4,7 @@ import re
 from functools import cache
 
 import pytest
-from probes import Probes
+from checks.probes import Probes
 
 from polarharq.hdl import code_image
 from polarharq.hdl.core.registers import REGISTERS

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from probes import Probes
+from checks.probes import Probes
 
 from polarharq.model import CheckError, decode_quantized, make_spec
 from polarharq.model.hopeless import information_table

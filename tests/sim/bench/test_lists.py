@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from probes import Probes
+from checks.probes import Probes
 
 from polarharq.model import Header, Receiver, decode_quantized, make_spec
 from polarharq.sim.bench.harness import Harness

@@ -7,7 +7,7 @@ import mutate
 import numpy as np
 import pytest
 import soak
-from mutants import Mutants
+from checks.mutants import Mutants
 
 from polarharq.model import decode_quantized, make_spec
 from polarharq.sim.bench import harness

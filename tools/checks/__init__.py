@@ -1,0 +1,1 @@
+"""What the tests, the soak and the seeded faults check a core with."""
