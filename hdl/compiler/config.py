@@ -8,7 +8,6 @@ from polarharq.model.crc import NAMED_CRCS, Crc
 from polarharq.model.settings import MAX_PROCESSES, CoreSettings, LlrFormat, Top
 from polarharq.model.spec import Spec
 
-RNTI_BITS = 16
 WIDEST_LEAF = 32
 
 _FAMILY_CRCS = {"own": (), "nr": ("crc6", "crc11", "crc24c"), "any": tuple(NAMED_CRCS)[1:]}
@@ -138,6 +137,11 @@ class Config:
     def sc_engines(self) -> int:
         """With a list, the spec's `engines` are those of the list, and one engine does SC for them all."""
         return 1 if self.has_list else self.core.engines
+
+    @property
+    def relays(self) -> int:
+        """The registers that a frame passes on its way to the last SC engine."""
+        return self.sc_engines - 1
 
     @property
     def tickets(self) -> int:

@@ -70,7 +70,7 @@ def _receiver(config: Config, row: Row, program: list[Row]) -> Cycles:
     load, send, slots = _steps(row["load"]), _steps(row["send"]), config.core.slots
     front = SKID + ADMISSION + SEQUENCER + SKID + load - 1 + POSTING + config.loader_lag + QUEUE
     # A frame waits for a slot, and the pass that announces it runs to the end of the pipeline.
-    engine = TURNS - slots + announced - TURNS + WRITTEN - CURSOR
+    engine = config.relays + TURNS - slots + announced - TURNS + WRITTEN - CURSOR
     back = _sender(send, RESULT)
     if config.has_list:  # the answer is whole in the outbox before it leaves
         code = config.spec.code

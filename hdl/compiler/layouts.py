@@ -6,10 +6,11 @@ from amaranth import Const, Value
 from amaranth.lib import data
 from amaranth.utils import exact_log2
 
-from polarharq.hdl.compiler.config import RNTI_BITS, Config, Limits
+from polarharq.hdl.compiler.config import Config, Limits
 from polarharq.hdl.compiler.list_schedule import Kind
 from polarharq.hdl.compiler.transmitting import MESSAGE_WORD
 from polarharq.hdl.lib.ports import NR_CODE, QUALITY_BITS, USER, beat_layout
+from polarharq.model.construction.rnti import RNTI_BITS
 from polarharq.model.harq import beats
 from polarharq.model.settings import BEAT, LIST_LEAF
 

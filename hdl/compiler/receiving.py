@@ -5,7 +5,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from polarharq.hdl.compiler.config import RNTI_BITS, Config
+from polarharq.hdl.compiler.config import Config
 from polarharq.hdl.compiler.draft import Program, crc_number, crc_offset
 from polarharq.hdl.compiler.fusion import fuse
 from polarharq.hdl.compiler.list_schedule import ListSchedule
@@ -13,6 +13,7 @@ from polarharq.hdl.compiler.routing import CONSTANT, Row, Sources, chunks, idle,
 from polarharq.hdl.compiler.schedule import Schedule
 from polarharq.hdl.compiler.walk import Walk, padded
 from polarharq.model import Block, Code
+from polarharq.model.construction.rnti import RNTI_BITS
 from polarharq.model.harq import beats
 
 STORE_LATENCY = 5

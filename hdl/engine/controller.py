@@ -26,15 +26,15 @@ class LevelController(wiring.Component):
     and each `word` of decided bits (WRITTEN). `announce` (WRITTEN) tells that the result may be read.
     """
 
-    def __init__(self, tables: Tables, passes: Convoy) -> None:
-        self.passes = passes
+    def __init__(self, tables: Tables, passes: Convoy, first_turn: int = 0) -> None:
+        self.passes, self._first_turn = passes, first_turn
         self._tables, config = tables, tables.config
         ports = ins(loaded=1, start=start_layout(config), codeword=config.leaf)
         super().__init__(ports | outs(flips=config.leaf, word=config.leaf, announce=1))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.scheduler = scheduler = Scheduler(self._tables, self.passes)
+        m.submodules.scheduler = scheduler = Scheduler(self._tables, self.passes, self._first_turn)
         m.submodules.known = known = KnownBits(self._tables.config, self.passes)
         passes = self.passes
         announce = passes[DONE].active & passes[DONE].instruction.announce & scheduler.done

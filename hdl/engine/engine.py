@@ -21,6 +21,7 @@ class Engines(wiring.Component):
     """Decodes each `frame` that is `loaded` into a `result`, which takes `latency` cycles to read.
 
     A ticket's bit of `finished` pulses when its result may be read. The low bits of a ticket name its engine.
+    The frames pass from one engine to the next through registers, so that no wire has to span the chip.
     """
 
     latency = RESULT
@@ -35,27 +36,29 @@ class Engines(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         result, words = self.result, []
+        frames = {name: Line(m, getattr(self.frame, name), name) for name in self.frame.signature.members}
         for number in range(self._tables.config.sc_engines):
             m.submodules[f"engine_{number}"] = engine = Module()
-            words.append(self._engine(engine, number))
+            words.append(self._engine(engine, number, {name: frames[name][number] for name in frames}))
         asked = Line(m, result.ticket[: self._bits], "asked", enable=result.enable)[RAM]
         m.d.comb += result.word.eq(register(m, Array(words)[asked], "word", enable=result.enable))
         return m
 
-    def _engine(self, m: Module, number: int) -> Value:
+    def _engine(self, m: Module, number: int, frame: dict[str, Value]) -> Value:
         """Build one engine, and return the word of its results that is asked for."""
-        config, bits, frame, loaded = self._tables.config, self._bits, self.frame, self.loaded
+        config, bits, loaded = self._tables.config, self._bits, self.loaded
         passes = Convoy(pass_layout(config), control=("active", "owned"))
-        m.submodules.controller = controller = LevelController(self._tables, passes)
+        m.submodules.controller = controller = LevelController(self._tables, passes, number)
         m.submodules.datapath = datapath = Datapath(config, passes)
         passes.place(m)
-        m.d.comb += controller.loaded.eq(loaded.valid & (loaded.ticket[:bits] == number))
-        m.d.comb += controller.start.ticket.eq(loaded.ticket[bits:])
-        m.d.comb += [controller.start.code.eq(loaded.job.code), controller.start.row.eq(loaded.job.decode)]
+        valid = Line(m, loaded.valid & (loaded.ticket[:bits] == number), "valid", control=True)
+        m.d.comb += controller.loaded.eq(valid[config.relays])
+        start = {"ticket": loaded.ticket[bits:], "code": loaded.job.code, "row": loaded.job.decode}
+        for name, value in start.items():
+            m.d.comb += controller.start[name].eq(Line(m, value, name)[config.relays])
         m.d.comb += [controller.codeword.eq(datapath.codeword), datapath.flips.eq(controller.flips)]
-        m.d.comb += [datapath.frame.ticket.eq(frame.ticket), datapath.frame.address.eq(frame.address)]
-        m.d.comb += datapath.frame.llrs.eq(frame.llrs)
-        m.d.comb += datapath.frame.enables.eq(Mux(frame.ticket[:bits] == number, frame.enables, 0))
+        frame["enables"] = Mux(frame["ticket"][:bits] == number, frame["enables"], 0)
+        m.d.comb += [getattr(datapath.frame, name).eq(value) for name, value in frame.items()]
         last, tickets = passes[WRITTEN], len(engine_tickets(config))
         finished = one_hot(last.ticket, tickets, controller.announce)
         m.d.comb += self.finished[number :: config.sc_engines].eq(finished)

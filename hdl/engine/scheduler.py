@@ -23,11 +23,12 @@ class Scheduler(wiring.Component):
     """Gives each frame that is `loaded` with its `start` the next free slot, and issues its `passes`.
 
     They are `TURNS` cycles apart, which is longer than any dependency, so the engine has no hazards and never
-    stalls. `done` belongs to stage `DONE`.
+    stalls. `done` belongs to stage `DONE`. Engines differ in their `first_turn`, or synthesis would give them
+    one counter, whose wires tie them all together.
     """
 
-    def __init__(self, tables: Tables, passes: Convoy) -> None:
-        self.passes = passes
+    def __init__(self, tables: Tables, passes: Convoy, first_turn: int = 0) -> None:
+        self.passes, self._first_turn = passes, first_turn
         self._tables, config = tables, tables.config
         self._cursor = struct(**start_layout(config).members, index=pass_layout(config)["index"].shape)
         super().__init__(ins(loaded=1, start=start_layout(config)) | outs(done=1))
@@ -38,7 +39,7 @@ class Scheduler(wiring.Component):
         cursors, running = Ram.add(m, "cursors", self._cursor, slots), Signal(slots)
 
         # TURN: the next slot, if the engine has that many.
-        count = Signal(range(TURNS))
+        count = Signal(range(TURNS), init=self._first_turn)
         m.d.sync += count.eq(count + 1)
         slot = Line(m, count[: ceil_log2(slots)], "slot", TURN)
         owned = Line(m, count < slots, "owned", TURN, control=True)

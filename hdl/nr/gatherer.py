@@ -2,11 +2,11 @@
 
 from amaranth import Cat, Module, Mux, Signal, Value
 
-from polarharq.hdl.compiler.config import RNTI_BITS
 from polarharq.hdl.compiler.layouts import DCI, SHORT_UCI, segment_of, struct
 from polarharq.hdl.core.gatherer import Gatherer
 from polarharq.hdl.lib.pipeline import Line, Ram, register
 from polarharq.hdl.nr.serial import crc_step
+from polarharq.model.construction.rnti import RNTI_BITS
 
 
 class BitGatherer(Gatherer):
