@@ -9,6 +9,11 @@ DEMO := examples/demo.toml
 
 .PHONY: demo demo-checks demo-bitstream test test-long lint boards compiler $(TOOLS)
 
+# Two goals must not install at once. Only the demo's own two halves run side by side.
+ifeq ($(filter demo-checks,$(MAKECMDGOALS)),)
+.NOTPARALLEL:
+endif
+
 demo: compiler .venv/fpga
 	@$(MAKE) --no-print-directory --jobs 2 demo-bitstream demo-checks
 	@echo

@@ -84,6 +84,12 @@ def beats(count: int, beat: int = BEAT) -> int:
     return -(-count // beat)
 
 
+def answered_rnti(spec: Spec, code: Code, message: Bits) -> NDArray[np.int64]:
+    """Return the `rnti` of the answer to each message [..., k]. Only a DCI that names its code has one."""
+    named = spec.channels and code.takes_rnti
+    return implied_rnti(code, message) if named else np.zeros(message.shape[:-1], np.int64)
+
+
 def _length_fault(given: int, expected: int, last: bool, beat: int = BEAT) -> Fault:
     if beats(given, beat) < beats(expected, beat):
         return Fault.SHORT
@@ -211,7 +217,7 @@ class Receiver(_Endpoint):
         decoded = decode_quantized(
             code, stored[None], self.spec.llr, paths=self.paths, threshold=self.threshold
         )
-        rnti = int(implied_rnti(code, decoded.message[0])) if self.spec.channels and code.takes_rnti else 0
+        rnti = int(answered_rnti(self.spec, code, decoded.message[0]))
         return Result(header, decoded.payload[0], bool(decoded.ack[0]), quality=quality, rnti=rnti)
 
     def quality(self, header: Header, llrs: ArrayLike) -> int:

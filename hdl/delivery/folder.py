@@ -106,18 +106,17 @@ def _fusesoc_parts(cores: Mapping[str, Export], prefix: str) -> dict[str, str]:
 
 def _players(cores: Mapping[str, Export], prefix: str) -> dict[str, str]:
     """Return the bench's player of each core that there is, and the cores' files."""
-    lines, ports = [], {"IN": "s_axis_tdata", "OUT": "m_axis_tdata", "USER": "m_axis_tuser"}
+    lines = []
     for number, top in enumerate(TITLES):
         if top not in cores:
             lines.append(f"  assign done[{number}] = 1;  // this delivery has no {TITLES[top]}")
             continue
-        widths = ", ".join(f".{name}({cores[top].widths[port]})" for name, port in ports.items())
-        if isinstance(config := cores[top].config, Config) and config.overtakes:
-            widths += ", .OVERTAKE(1)"
-        if cores[top].config.spec.channels:
-            user = 16 + cores[top].widths.get("m_axis_tid", 0)
-            widths = widths.replace("USER(16)", f"USER({user}), .SIDES(64)")
-        lines.append(f'  polarharq_tb_core #(.CORE({number}), .VECTORS("bench/{top}.vec"), {widths})')
+        config, widths = cores[top].config, cores[top].widths
+        user = widths["m_axis_tuser"] + widths.get("m_axis_tid", 0)
+        options = f".IN({widths['s_axis_tdata']}), .OUT({widths['m_axis_tdata']}), .USER({user})"
+        options += ", .SIDES(64)" if config.spec.channels else ""
+        options += ", .OVERTAKE(1)" if isinstance(config, Config) and config.overtakes else ""
+        lines.append(f'  polarharq_tb_core #(.CORE({number}), .VECTORS("bench/{top}.vec"), {options})')
         lines.append(f"      {top} (.done(done[{number}]));")
     parts = {f"{top}_others": "" for top in TITLES}
     sources = " ".join(f"{core.module}.v" for core in cores.values())

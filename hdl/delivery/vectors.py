@@ -14,7 +14,7 @@ from polarharq.hdl.delivery.export import Export
 from polarharq.hdl.lib.ports import NR_CODE, USER
 from polarharq.model import Code, Fault, Header, Receiver, Transmitter, decode_quantized, encode
 from polarharq.model.construction.nr import CHANNELS, nr_code
-from polarharq.model.construction.rnti import implied_rnti
+from polarharq.model.harq import answered_rnti
 from polarharq.model.hopeless import MAX_THRESHOLD, THRESHOLD, is_hopeless
 from polarharq.model.settings import Top
 
@@ -134,15 +134,16 @@ class _Script:
         self.lines.append(f"# {note}: {verdict}")
         self.counters.update(BLOCKS=1, RESULTS=1, FLAGS=flag and not fault, FAULTS=fault != Fault.NONE)
 
-        asked = _user(**fields, flag=header.new_data and self.top != Top.DECODER)
+        asked = pack(USER, fields | {"flag": header.new_data and self.top != Top.DECODER})
         if self.config.spec.channels:
             name = {"a": header.a, "e": header.e, "channel": CHANNELS.index(header.channel)}
             asked |= header.rnti << 16 | pack(NR_CODE, name | {"any_rnti": header.any_rnti}) << 32
         sent = np.packbits(values, bitorder="little") if self.top == Top.TX else values
         self.stream("I", _beats(sent, self.in_bytes), asked, asked, last)
-        during = _user(**fields, flag=flag and self.top == Top.TX)
+        during = pack(USER, fields | {"flag": flag and self.top == Top.TX})
         answer = _beats(np.packbits(bits, bitorder="little"), self.out_bytes)
-        self.stream("O", answer or ["00"], during, _user(**fields, flag=flag, fault=fault) | rnti << 16, True)
+        closing = pack(USER, fields | {"flag": flag, "fault": fault}) | rnti << 16
+        self.stream("O", answer or ["00"], during, closing, True)
 
     def receive(self, model: Receiver, header: Header, llrs: NDArray, last: bool) -> tuple:
         """Return the bits of a block's answer, its ACK, its fault and its `tid`."""
@@ -154,8 +155,7 @@ class _Script:
         if is_hopeless(code.k, held[None], llr, model.threshold)[0]:
             self.counters.update(SKIPPED=1)
         bits = decoded.message if self.top == Top.DECODER else decoded.payload
-        rnti = implied_rnti(code, decoded.message[0]) if model.spec.channels and code.takes_rnti else 0
-        return bits[0], bool(decoded.ack[0]), fault, int(rnti)
+        return bits[0], bool(decoded.ack[0]), fault, int(answered_rnti(model.spec, code, decoded.message[0]))
 
     def stream(self, kind: str, words: list[str], during: int, closing: int, last: bool) -> None:
         self.lines += [f"{kind} {word} 0 {during:04x}" for word in words[:-1]]
@@ -174,10 +174,6 @@ class _Script:
 
     def access(self, kind: str, register: str, word: int, index: int = 0, resp: int = 0) -> None:
         self.lines.append(f"{kind} {REGISTERS[register].address + 4 * index:02x} {word:08x} {resp}")
-
-
-def _user(**fields: int) -> int:
-    return sum(int(value) << USER[name].offset for name, value in fields.items())
 
 
 def _beats(values: NDArray, size: int) -> list[str]:

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polarharq.model import CheckError, Code, Fault, Header, Receiver, Spec, Transmitter, decode_quantized
-from polarharq.model.construction.rnti import implied_rnti
 from polarharq.model.decoder import needs_list
+from polarharq.model.harq import answered_rnti
 from polarharq.model.hopeless import is_hopeless, threshold_of
 from polarharq.model.settings import BEAT, Top
 from polarharq.sim.bench import wire
@@ -262,8 +262,7 @@ class Scoreboard:
         if listed.any():
             decoded = decode_quantized(code, frames, llr, paths=paths, threshold=threshold)
         shown = decoded.message if self.top == Top.DECODER else decoded.payload
-        rntis = implied_rnti(code, decoded.message) if self.spec.channels and code.takes_rnti else 0 * listed
-        facts = decoded.ack, listed, skipped, rntis
+        facts = decoded.ack, listed, skipped, answered_rnti(self.spec, code, decoded.message)
         return zip(map(_bytes, shown), *(fact.tolist() for fact in facts), strict=True)
 
 
