@@ -17,13 +17,12 @@ def snippet(language):
     return text
 
 
-@pytest.mark.parametrize("with_cosim", [False, pytest.param(True, marks=pytest.mark.long)])
-def test_the_readmes_commands_run_on_its_spec(tmp_path, monkeypatch, with_cosim):
+@pytest.mark.long
+def test_the_readmes_commands_run_on_its_spec(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("my.toml").write_text(snippet("toml"))
     for line in snippet("sh").splitlines():
-        if with_cosim or not line.startswith("polarharq cosim"):
-            assert main(shlex.split(line)[1:]) == 0, line
+        assert main(shlex.split(line)[1:]) == 0, line
     assert Path("fer.png").stat().st_size and Path("core/polarharq_rx.v").stat().st_size
 
 

@@ -59,7 +59,7 @@ def test_open_settings_shrink_until_the_design_fits_and_its_timing_is_checked(tm
     [
         ("ulx3s-85f", "LFE5U-85F-6", "G2 M1 L4 B2 C2 R1 L2 F1"),
         pytest.param("ulx3s-25f", "LFE5U-25F-6", "G2 M1 L4 B2 C2 R1 L2 F1", marks=pytest.mark.long),
-        ("from the manual", "LFE5U-45F-6", "G2 M1 L4 B2 C2 R1 L2 F1"),
+        pytest.param("from the manual", "LFE5U-45F-6", "G2 M1 L4 B2 C2 R1 L2 F1", marks=pytest.mark.long),
         pytest.param("ecp5-5g-evn", "LFE5UM5G-85F-8", "A10 P2 P3 A13 A12 G2", marks=pytest.mark.long),
     ],
 )

@@ -38,7 +38,8 @@ def circuit(folder, top):
     return Circuit((folder / "proof.aag").read_text(), FREE.format(bits=bits))
 
 
-@pytest.mark.parametrize(("top", "bound"), [("tx", 28), pytest.param("rx", 57, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize(("top", "bound"), [("tx", 28), ("rx", 57)])
 def test_an_answer_ends_within_a_bound_while_a_block_is_inside(top, bound, tmp_path):
     assert longest_wait(circuit(tmp_path, top)) == bound
 

@@ -70,7 +70,7 @@ def list_by_definition(code, round, llrs, size):
 @pytest.mark.parametrize(
     ("scheme", "lengths"), [("pcp", [8, 8, 7]), ("extension", [8, 5]), ("chase", [8, 5])]
 )
-@pytest.mark.parametrize("size", [2, 3, 8])
+@pytest.mark.parametrize("size", [3, *(pytest.param(size, marks=pytest.mark.long) for size in (2, 8))])
 def test_a_short_list_keeps_the_best_paths_from_level_to_level(scheme, lengths, size):
     code = make_code(scheme, 7, lengths, CRC2)
     llrs = noise(code, code.rounds, 25)

@@ -86,19 +86,16 @@ def run_images(core, spec, top, codes, error=LoadError.NONE):
     return traffic.run(core)
 
 
-def long(*values):
-    return pytest.param(*values, marks=pytest.mark.long)
-
-
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("release", "name", "top"),
     [
         ("0.1.0", "SMALL", "rx"),
-        long("0.1.0", "TABLE1", "rx"),
-        *(long("0.1.0", "ODD", top) for top in ("rx", "tx")),
-        *(long("0.2.0", "ANY", top) for top in ("rx", "tx")),
-        long("0.2.0", "WIDE", "rx"),
-        long("0.2.0", "LIST", "tx"),
+        ("0.1.0", "TABLE1", "rx"),
+        *(("0.1.0", "ODD", top) for top in ("rx", "tx")),
+        *(("0.2.0", "ANY", top) for top in ("rx", "tx")),
+        ("0.2.0", "WIDE", "rx"),
+        ("0.2.0", "LIST", "tx"),
     ],
 )
 def test_a_released_core_without_a_list_takes_todays_images(release, name, top):

@@ -74,9 +74,10 @@ def test_a_wrong_register_is_caught(change, complaint):
     ("port", "change", "complaint"),
     [
         ("m_axis_tdata", "^ !m_axis_tready", "changed while it waited"),
-        pytest.param("s_axil_bvalid", "& 1'b0", "hung", marks=pytest.mark.long),
+        ("s_axil_bvalid", "& 1'b0", "hung"),
     ],
 )
+@pytest.mark.long
 def test_the_harness_catches_a_broken_handshake(port, change, complaint):
     traffic = Scenarios(SPEC, "tx")
     traffic.stall()

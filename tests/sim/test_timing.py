@@ -7,6 +7,7 @@ from polarharq.sim.timing import Timing, measure, period
 BARE = {"code": {"k": 128, "lengths": [256], "crc": "none", "construction": "nr"}, "core": {"lanes": 16}}
 
 
+@pytest.mark.long
 def test_the_cycle_counts_of_table_1():
     assert measure(load_spec("table1")) == Timing((40, 68, 116), (400, 632, 1072))
 

@@ -33,7 +33,8 @@ def test_counts_of_a_known_design(device, lut, rams):
     assert 16 <= report.lut4 <= 20
 
 
-@pytest.mark.parametrize("device", ["GW2A-18", *(pytest.param(d, marks=LONG) for d in ("5CEBA4", "xc7a35t"))])
+@LONG
+@pytest.mark.parametrize("device", ["GW2A-18", "5CEBA4", "xc7a35t"])
 def test_a_cores_memories_become_ram(device, tmp_path, capsys):
     spec = tmp_path / "tiny.toml"
     spec.write_text('[code]\nk = 20\nlengths = [32]\ncrc = "none"\n[core]\nlanes = 4\nslots = 1\n')

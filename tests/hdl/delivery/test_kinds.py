@@ -54,9 +54,8 @@ def test_no_memory_is_written_in_slices(folder, fixed, elaborate, tmp_path):
     assert len(tops) == 7 and len(memory_writes(tops["polarharq_rx"])) > 15
 
 
-@pytest.mark.parametrize(
-    "top", ["rx", *(pytest.param(top, marks=pytest.mark.long) for top in ("tx", "decoder"))]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("top", ["rx", "tx", "decoder"])
 def test_the_datasheets_cycles_are_those_measured(folder, spec, top):
     section = re.search(rf"## `polarharq_{top}`.*?(?=\n## )", (folder / "datasheet.md").read_text(), re.S)[0]
     rows = [

@@ -64,7 +64,7 @@ def test_a_prefix_must_be_an_identifier(prefix, tmp_path, capsys):
     assert "the prefix is" in line and not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("top", TOPS)
+@pytest.mark.parametrize("top", ["tx", *(pytest.param(top, marks=pytest.mark.long) for top in TOPS[1:])])
 def test_lint_passes_with_the_waivers_beside_a_file_with_a_timescale(folder, fixed, top, lint, tmp_path):
     (tmp_path / "mine.v").write_text(MINE)
     for place, prefix in ((folder, "polarharq"), (fixed, "up_link")):
@@ -122,6 +122,7 @@ def test_fusesocs_lint_target_runs_the_extras_verilator_or_the_users_own(fixed, 
     assert "my own Verilator" in done.stdout and "python3" not in done.stdout
 
 
+@pytest.mark.long
 def test_the_manuals_lint_command_runs_as_written(folder, succeed):
     for page in (Path(__file__).parents[3] / "docs" / "integration.md", folder / "datasheet.md"):
         [(program, *arguments)] = map(
@@ -175,6 +176,7 @@ def test_ports_follow_the_signature(monkeypatch, spec):
     assert all(words in text for words in [*declared, "32 signed bytes"]) and "none" not in text
 
 
+@pytest.mark.long
 def test_a_limit_on_address_space_is_named(run, tmp_path):
     program = "import sys, polarharq.cli; sys.exit(polarharq.cli.main())"
     (tmp_path / "a.toml").write_text('[code]\nk = 8\nlengths = [16]\ncrc = "none"\n[core]\nlanes = 4\n')

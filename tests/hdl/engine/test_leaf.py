@@ -44,7 +44,7 @@ def successive_cancellation(llrs, free):
 
 
 @pytest.mark.parametrize("halved", [False, True], ids=["alone", "from its parent"])
-@pytest.mark.parametrize("width", [4, 8, 16, 32])
+@pytest.mark.parametrize("width", [4, 8, 16, pytest.param(32, marks=pytest.mark.long)])
 def test_every_size_and_rate_is_successive_cancellation(width, halved):
     rng = np.random.default_rng(width)
     cases, expected = [], []

@@ -70,7 +70,7 @@ def run_kinds(core, top, kinds, fuzz=0):
     return verdict.seen
 
 
-@pytest.mark.parametrize("top", ["rx", "tx"])
+@pytest.mark.parametrize("top", ["rx", pytest.param("tx", marks=pytest.mark.long)])
 def test_one_core_runs_every_kind_of_code(top):
     seen = run_kinds(ANY, top, KINDS.values())
     assert all(seen[scheme] >= 12 for scheme in ("chase", "random-puncture", "nr-dci", "nr-uci"))

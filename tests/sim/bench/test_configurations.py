@@ -66,12 +66,6 @@ LARGE = {
 }
 
 
-def long_but(quick, names):
-    """The names as cases, of which `make test` runs only those in `quick`."""
-    assert set(quick) <= set(names)
-    return [name if name in quick else pytest.param(name, marks=pytest.mark.long) for name in names]
-
-
 def fuzz(spec, top, blocks):
     traffic = Scenarios(spec, top, 1, library := random_library(spec, top, 12))
     assert len(library) == (12 if spec.core.loadable and top != "decoder" else 0)
@@ -99,9 +93,8 @@ def test_loadable_cores_run_random_codes(name, top):
     fuzz(SMALL[name], top, 200)
 
 
-@pytest.mark.parametrize(
-    "name", long_but(["4 lanes, 8 bits"], [name for name in SMALL if name not in LOADABLE])
-)
+@pytest.mark.long
+@pytest.mark.parametrize("name", [name for name in SMALL if name not in LOADABLE])
 @pytest.mark.icarus
 def test_cores_without_loading(name):
     for top in ("rx", "tx"):
@@ -119,6 +112,7 @@ def test_the_largest_blocks(name, top):
     fuzz(LARGE[name], top, 12)
 
 
+@pytest.mark.long
 def test_the_bare_decoder():
     bare = spec({"k": 27, "lengths": [50, 14], "crc": "crc6"}, lanes=16)
     report = cosim(bare, 18, blocks=150, tops=["decoder"], timing=False)

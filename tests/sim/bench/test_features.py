@@ -144,7 +144,8 @@ def test_reset_at_any_cycle(top):
         assert passes(traffic, player)["reset"] == len(cycles)
 
 
-@shared
+@both
+@pytest.mark.long
 @pytest.mark.icarus
 def test_everything_on_icarus(top):
     traffic = scenarios(top)
@@ -153,6 +154,7 @@ def test_everything_on_icarus(top):
     passes(traffic, Bench(SPEC, top, "icarus"))
 
 
-@shared
+@both
+@pytest.mark.long
 def test_both_players_count_the_same_cycles(top):
     assert measure(SPEC, top, Bench(SPEC, top)) == measure(SPEC, top, Harness(SPEC, top, effort=0))

@@ -44,6 +44,7 @@ def passes(traffic, player=None):
     return verdict.seen
 
 
+@pytest.mark.long
 def test_sc_and_list_blocks_mix_in_codes_of_both_schemes():
     traffic = Probes(SPEC, "rx", 0, library := random_library(SPEC, "rx", 10))
     for loadable in library:
@@ -56,6 +57,7 @@ def test_sc_and_list_blocks_mix_in_codes_of_both_schemes():
     assert seen["pcp"] and seen["extension"] and seen["SHORT"]
 
 
+@pytest.mark.long
 def test_ties_among_a_leafs_weakest_llrs():
     traffic = Probes(SPEC, "rx")
     library = traffic.leaf_codes()
@@ -64,6 +66,7 @@ def test_ties_among_a_leafs_weakest_llrs():
     assert len(library) == 6 and passes(traffic)["ACK after the list"] > 60
 
 
+@pytest.mark.long
 def test_the_register_lowers_the_list():
     traffic = Probes(SPEC, "rx", 1)
     for paths in 1, 3, 2, 4:
@@ -73,6 +76,7 @@ def test_the_register_lowers_the_list():
     assert passes(traffic)["NACK"]  # only a list of 1 leaves a failure to SC
 
 
+@pytest.mark.long
 def test_a_reset_amid_a_list_leaves_nothing_behind():
     traffic = Probes(SPEC, "rx", 2)
     for cycles in range(150, 1500, 67):
@@ -82,6 +86,7 @@ def test_a_reset_amid_a_list_leaves_nothing_behind():
     assert passes(traffic)["NACK after the list"]
 
 
+@pytest.mark.long
 def test_three_lists_overlap():
     def span(blocks):
         traffic = Probes(SPEC, "rx")
@@ -94,6 +99,7 @@ def test_three_lists_overlap():
     assert span(3) < 2 * span(1) < span(7)
 
 
+@pytest.mark.long
 def test_the_bench_tells_one_size_of_list_from_another():
     traffic = Probes(replace(SPEC, core=replace(SPEC.core, list=2)), "rx")
     traffic.stream(100)

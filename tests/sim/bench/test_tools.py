@@ -15,6 +15,7 @@ from polarharq.sim.bench import harness
 SPEC = '[code]\nk = 20\nlengths = [32, 19]\ncrc = "crc6"\n[core]\nprocesses = 2\n'
 
 
+@pytest.mark.long
 def test_soak_passes_a_sound_core_only(tmp_path, capsys, monkeypatch):
     (tmp_path / "small.toml").write_text(SPEC)
     arguments = [str(tmp_path / "small.toml"), "--top", "tx", "--blocks", "500"]
