@@ -1,17 +1,20 @@
 """The `polarharq` command: arguments and printing only.
 
 Each command is a module here with `add_arguments(parser)` and `run(args)`; the first line of its docstring is
-its help. It imports what it needs inside `run`, so that `--help` answers at once and no command needs another
-one's tools.
+its help. Only the command that is called is imported, so that `--help` answers at once. It imports the
+hardware's tools only inside `run`, since they may not be installed.
 """
 
 import argparse
+import ast
 import importlib
 import logging
 import os
 import re
 import sys
 from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
 from typing import Any, NoReturn
 
 __all__ = ["main"]
@@ -36,14 +39,6 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: {message} (see `{self.prog} --help`)\n")
 
 
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
-        from importlib.metadata import version
-
-        print("polarharq", version("polarharq"))
-        parser.exit()
-
-
 class _Remarks(logging.Handler):
     """Prints each warning once, and at once, as a long run may rest on it. Notes are only collected."""
 
@@ -64,31 +59,40 @@ class _Remarks(logging.Handler):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 0 done, 1 a check failed, 2 bad input."""
     words = list(sys.argv[1:] if argv is None else argv)
-    parser = _parser(words[:1] if words and words[0] in COMMANDS else COMMANDS)
+    # What the model assumed about a file is told at the end, so that bad input gives one line only.
+    logger = logging.getLogger("polarharq")
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(remarks := _Remarks())
     try:
-        args = parser.parse_args(words)
+        status = _run(_parser(words).parse_args(words))
     except SystemExit as stop:
         return int(stop.code or 0)
-    try:
-        return _run(args)
     except KeyboardInterrupt:
         return _fail("interrupted", 130)
+    finally:
+        logger.removeHandler(remarks)
+        logger.setLevel(level)
+    for note in dict.fromkeys(remarks.notes) if status != 2 else ():
+        print(f"note: {note}", file=sys.stderr)
+    return status
 
 
-def _parser(names: Sequence[str]) -> argparse.ArgumentParser:
+def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     parser = _Parser(
         prog="polarharq",
         description="Polar-code HARQ: design a code, simulate it, and build it for an FPGA.",
         epilog="SPEC is a TOML file, a saved code file, or a built-in name such as table1 or unrolled256.",
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--version", action="version", version=f"polarharq {version('polarharq')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in names:
-        module = importlib.import_module(f"{__name__}.{name}")
-        text = module.__doc__ or ""
+    for name in COMMANDS:
+        text = ast.get_docstring(ast.parse(Path(__file__).with_name(f"{name}.py").read_bytes())) or ""
         command = commands.add_parser(name, help=text.partition("\n")[0], description=text)
-        module.add_arguments(command)
-        command.set_defaults(_run=module.run)
+        if name in words[:1]:
+            module = importlib.import_module(f"{__name__}.{name}")
+            module.add_arguments(command)
+            command.set_defaults(_run=module.run)
     return parser
 
 
@@ -96,21 +100,17 @@ def _run(args: argparse.Namespace) -> int:
     from polarharq.cli.advisor.codes import warn_of_spec
     from polarharq.model import CheckError, InputError
 
-    # What the model assumed about a file is told at the end, so that bad input gives one line only.
-    logger = logging.getLogger("polarharq")
-    level = logger.level
-    logger.setLevel(logging.INFO)
-    logger.addHandler(remarks := _Remarks())
     try:
         for source in (getattr(args, "spec", None), *(getattr(args, "code", None) or ())):
             if source:
                 warn_of_spec(source)
         status = args._run(args)
         sys.stdout.flush()
+        return status
     except InputError as error:
         return _fail(str(error), 2)
     except CheckError as error:
-        status = _fail(str(error), 1)
+        return _fail(str(error), 1)
     except ModuleNotFoundError as error:
         for extra, modules in _EXTRAS.items():
             if (error.name or "").startswith(modules):
@@ -123,12 +123,6 @@ def _run(args: argparse.Namespace) -> int:
         return 141
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2)
-    finally:
-        logger.removeHandler(remarks)
-        logger.setLevel(level)
-    for note in dict.fromkeys(remarks.notes):
-        print(f"note: {note}", file=sys.stderr)
-    return status
 
 
 def _fail(message: str, status: int) -> int:

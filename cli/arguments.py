@@ -4,10 +4,9 @@ import argparse
 import inspect
 import os
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from polarharq.model import Code, Frames, Modem
+from polarharq.model import Code, Frames, InputError, Modem, read_llrs
 
 LAYOUT = ("format", "variable", "by_columns", "drop_partial")
 
@@ -36,10 +35,8 @@ def add_modem(add: Callable[..., object], purpose: str) -> None:
     add("--interleaver", metavar="I", help="triangular (default from 16qam on) or none")
 
 
-def modem_of(args: argparse.Namespace, code: "Code") -> "Modem | None":
+def modem_of(args: argparse.Namespace, code: Code) -> Modem | None:
     """Return the modem that the options of `add_modem` ask for, if any."""
-    from polarharq.model import InputError, Modem
-
     if args.modulation:
         return Modem(code, args.modulation, args.interleaver)
     for name in "interleaver", "demapper":
@@ -66,10 +63,8 @@ def add_llr_options(parser: argparse.ArgumentParser, *, esn0: bool = True) -> No
     add("--demapper", metavar="D", help="exact (default) or max-log")
 
 
-def llr_file(args: argparse.Namespace, path: str | os.PathLike[str], code: "Code") -> "Frames":
+def llr_file(args: argparse.Namespace, path: str | os.PathLike[str], code: Code) -> Frames:
     """Open a file of LLRs as the options of `add_llr_options` say."""
-    from polarharq.model import read_llrs
-
     names = (*LAYOUT, "round", "word_bits", "offset", "scale", "positive_is_one", "bit_reversed", "esn0")
     options = {name: getattr(args, name) for name in (*names, "combine")}
     return read_llrs(path, code, modem=modem_of(args, code), demapper=args.demapper or "exact", **options)
@@ -84,7 +79,5 @@ def add_bit_output(parser: argparse.ArgumentParser) -> None:
 
 def refuse_overwriting(output: str | os.PathLike[str] | None, *others: str | os.PathLike[str] | None) -> None:
     """Refuse an output that is one of the command's other files."""
-    from polarharq.model import InputError
-
     if output and any(other and os.path.realpath(output) == os.path.realpath(other) for other in others):
         raise InputError(f"{output}: the command uses this file already; give the output another name")

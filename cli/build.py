@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from polarharq.cli.arguments import add_spec
 from polarharq.cli.port import show_progress
 from polarharq.cli.synth import add_fold, print_report
+from polarharq.model import load_spec
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +25,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from polarharq.boards import build, find_board, program
     from polarharq.boards.loader import find_loader
-    from polarharq.model import load_spec
 
     spec, board = load_spec(args.spec), find_board(args.board)
     if args.mhz is not None:

@@ -7,8 +7,11 @@ round. The exit status is 1 if no format is within the allowed loss.
 import argparse
 import json
 
+from polarharq.cli import curves
 from polarharq.cli.arguments import add_spec, options_for
-from polarharq.cli.curves import add_medium, add_outputs, add_workers, check_outputs, parse_count, parse_range
+from polarharq.cli.curves import parse_count, parse_range
+from polarharq.model import load_spec
+from polarharq.sim import compare
 
 
 def _parse_widths(text: str) -> list[int]:
@@ -25,23 +28,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--fer", type=float, default=1e-3, metavar="F", help="the target FER (default: 1e-3)")
     add("--max-loss", type=float, default=0.1, metavar="DB", help="allowed (default: 0.1)")
     add("--errors", type=parse_count, default=200, metavar="E", help="a point has E/F frames (default: 200)")
-    add_medium(parser)
-    add_workers(parser)
-    add_outputs(parser)
+    curves.add_medium(parser)
+    curves.add_workers(parser)
+    curves.add_outputs(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from polarharq.model import load_spec
-    from polarharq.sim import compare
-    from polarharq.sim.report.rowfile import keep_earlier
-
     spec = load_spec(args.spec).with_one_code()
-    check_outputs(args, args.spec)
+    curves.check_outputs(args, args.spec)
     comparison = compare(spec, **options_for(compare, args), max_loss_db=args.max_loss, progress=True)
-    if args.output:
-        keep_earlier(args.output)
-        comparison.save(args.output)
-    if args.plot:
-        comparison.plot(args.plot)
+    curves.save_outputs(args, comparison)
     print(json.dumps(comparison.to_json()) if args.json else comparison.table())
     return 0 if comparison.recommended else 1

@@ -8,14 +8,16 @@ import dataclasses
 import json
 from typing import TYPE_CHECKING
 
+import numpy as np
+from numpy.typing import NDArray
+
 from polarharq.cli.arguments import add_llr_options, add_spec, llr_file
-from polarharq.cli.curves import check_outputs, parse_range
+from polarharq.cli.curves import check_outputs, parse_range, save_outputs
 from polarharq.cli.port import show_progress
+from polarharq.model import CheckError, Code, InputError, Spec, load_spec
+from polarharq.sim.report.table import format_table
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-    from polarharq.model import Code, Spec
     from polarharq.sim.cosim import Report
 
 _CYCLES = {
@@ -49,7 +51,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from polarharq.model import CheckError, InputError, load_spec
     from polarharq.sim.cosim import cosim, default_tops
 
     spec = load_spec(args.spec)
@@ -80,10 +81,8 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _run_loop(args: argparse.Namespace, spec: "Spec") -> int:
-    from polarharq.model import InputError
+def _run_loop(args: argparse.Namespace, spec: Spec) -> int:
     from polarharq.sim.loop import DEFAULT_PACKETS, closed_loop
-    from polarharq.sim.report.rowfile import keep_earlier
 
     unfit = {
         "--blocks": args.blocks,
@@ -102,20 +101,12 @@ def _run_loop(args: argparse.Namespace, spec: "Spec") -> int:
     frames = DEFAULT_PACKETS if args.frames is None else args.frames
     report = closed_loop(spec, args.esn0, frames, seed=args.seed, progress=show_progress)
     print(json.dumps(report.to_json()) if args.json else report.table())
-    if args.output:
-        keep_earlier(args.output)
-        report.save(args.output)
-    if args.plot:
-        report.plot(args.plot)
+    save_outputs(args, report)
     return 0
 
 
-def _llrs(args: argparse.Namespace, code: "Code") -> "NDArray":
+def _llrs(args: argparse.Namespace, code: Code) -> NDArray:
     """Read the frames that will be used, and no more."""
-    import numpy as np
-
-    from polarharq.model import InputError
-
     esn0, *more = args.esn0 or [None]
     if more:
         raise InputError("with --llrs, --esn0 is the one Es/N0 of the samples, and not a range")
@@ -143,8 +134,6 @@ def _print_json(report: "Report", args: argparse.Namespace) -> None:
 
 
 def _print_table(report: "Report") -> None:
-    from polarharq.sim.report.table import format_table
-
     for line in report.mismatches[:_SHOWN]:
         print(line)
     compared = f"{report.frames:,} frames, {report.blocks:,} answers compared"

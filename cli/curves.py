@@ -6,12 +6,12 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from decimal import Decimal
-from typing import TYPE_CHECKING
+from typing import Any
 
 from polarharq.cli.arguments import refuse_overwriting
-
-if TYPE_CHECKING:
-    from polarharq.sim import Results
+from polarharq.sim import Interrupted, Results, plot
+from polarharq.sim.report.plots import PICTURES
+from polarharq.sim.report.rowfile import TABLES, check_output, keep_earlier
 
 MAX_POINTS = 1000
 
@@ -90,19 +90,23 @@ def add_outputs(parser: argparse.ArgumentParser) -> None:
 
 def check_outputs(args: argparse.Namespace, *inputs: str | None, suffixes: Sequence[str] = ()) -> None:
     """Refuse, before a long run, an output that cannot be written or is one of the command's `inputs`."""
-    from polarharq.sim.report.plots import PICTURES
-    from polarharq.sim.report.rowfile import TABLES, check_output
-
     for output, allowed in (args.output, suffixes or TABLES), (args.plot, PICTURES):
         if output:
             refuse_overwriting(output, *inputs)
             check_output(output, allowed)
 
 
-def run_sweep(args: argparse.Namespace, sweep: Callable[[], "Results"], advice: str = "") -> int:
-    """Plot and print the results, or after Ctrl-C and the `advice` what was counted. Return the status."""
-    from polarharq.sim import Interrupted, plot
+def save_outputs(args: argparse.Namespace, outcome: Any) -> None:
+    """Save and plot an outcome as asked. An earlier file is kept under another name."""
+    if args.output:
+        keep_earlier(args.output)
+        outcome.save(args.output)
+    if args.plot:
+        outcome.plot(args.plot)
 
+
+def run_sweep(args: argparse.Namespace, sweep: Callable[[], Results], advice: str = "") -> int:
+    """Plot and print the results, or after Ctrl-C and the `advice` what was counted. Return the status."""
     try:
         results, status = sweep(), 0
     except Interrupted as stop:

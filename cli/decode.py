@@ -6,15 +6,18 @@ import logging
 import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+from tqdm import tqdm
+
+from polarharq.cli.advisor.captures import capture_advice
+from polarharq.cli.advisor.outcome import Outcome
 from polarharq.cli.arguments import add_bit_output, add_llr_options, add_spec, llr_file, refuse_overwriting
 from polarharq.cli.port import add_port, open_board
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
-    from polarharq.model import Decoded, Frames, Spec
+from polarharq.model import Decoded, Frames, InputError, Spec, decode, load_spec, search_dci, write_bits
+from polarharq.model.decoder import list_size
 
 _BOARD_FRAMES = 16  # in a batch, so that the progress bar moves at a UART's pace
 _SEARCH_FRAMES = 256
@@ -40,8 +43,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from polarharq.model import InputError, load_spec
-
     on_board, search = args.port or args.built_for, args.any_rnti or args.sizes
     if on_board and args.decoder:
         raise InputError("with --port the board decodes, as `fixed` or `fixed-list:L` does: drop --decoder")
@@ -75,11 +76,8 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _decode(args: argparse.Namespace, spec: "Spec", frames: "Frames") -> tuple[int, dict[str, Any]]:
+def _decode(args: argparse.Namespace, spec: Spec, frames: Frames) -> tuple[int, dict[str, Any]]:
     """Write the outputs. Return the number of ACKs, and what else the JSON object holds."""
-    from polarharq.cli.advisor.captures import capture_advice
-    from polarharq.cli.advisor.outcome import Outcome
-
     name = args.decoder.lower()
     outcome = Outcome(spec, frames.width, fixed_point=name.startswith("fixed") or name in ("rtl", "board"))
     with ExitStack() as stack:
@@ -93,14 +91,8 @@ def _decode(args: argparse.Namespace, spec: "Spec", frames: "Frames") -> tuple[i
     return outcome.acks, {"warning": capture_advice(frames, outcome, args)}
 
 
-def _search(args: argparse.Namespace, spec: "Spec", frames: "Frames") -> tuple[int, dict[str, Any]]:
+def _search(args: argparse.Namespace, spec: Spec, frames: Frames) -> tuple[int, dict[str, Any]]:
     """As `_decode`. Zeros fill each row to the largest size found, and stand for a frame without a DCI."""
-    import numpy as np
-
-    from polarharq.cli.advisor.captures import capture_advice
-    from polarharq.cli.advisor.outcome import Outcome
-    from polarharq.model import search_dci
-
     found = []
     for index, batch in enumerate(_with_progress(frames, _SEARCH_FRAMES)):
         for dci in search_dci(spec, batch, args.sizes, any_rnti=args.any_rnti, decoder=args.decoder.lower()):
@@ -121,12 +113,10 @@ def _search(args: argparse.Namespace, spec: "Spec", frames: "Frames") -> tuple[i
 
 def _writer(stack: ExitStack, args: argparse.Namespace, count: int, width: int) -> Callable[..., None]:
     """Return a function that appends payloads and their ACKs to the outputs, which `stack` closes."""
-    from polarharq.model import write_bits
-
     write_payloads = stack.enter_context(write_bits(args.output, count, width, args.output_format))
     write_acks = stack.enter_context(write_bits(args.acks, count, 1)) if args.acks else None
 
-    def write(payloads: "NDArray", acks: "NDArray") -> None:
+    def write(payloads: NDArray, acks: NDArray) -> None:
         write_payloads(payloads)
         if write_acks:
             write_acks(acks)
@@ -134,9 +124,7 @@ def _writer(stack: ExitStack, args: argparse.Namespace, count: int, width: int) 
     return write
 
 
-def _with_progress(frames: "Frames", size: int | None) -> Iterator["NDArray"]:
-    from tqdm import tqdm
-
+def _with_progress(frames: Frames, size: int | None) -> Iterator[NDArray]:
     with tqdm(total=frames.count, unit="frame", delay=1, leave=False, disable=None) as progress:
         for batch in frames.batches(size):
             yield batch
@@ -151,10 +139,7 @@ def _sizes(text: str) -> list[int]:
     return [size for sizes in ranges for size in sizes]
 
 
-def _decoder(spec: "Spec", name: str, frames: "Frames", fast: bool) -> Callable[["NDArray"], "Decoded"]:
-    from polarharq.model import decode
-    from polarharq.model.decoder import list_size
-
+def _decoder(spec: Spec, name: str, frames: Frames, fast: bool) -> Callable[[NDArray], Decoded]:
     # Unasked, the compiled kernels serve only where they are bit-exact and repay their start-up time.
     exact = name == "minsum" or name.startswith("fixed")
     repays = not fast and exact and frames.count * frames.width * (list_size(name) or 1) > _LARGE_CAPTURE

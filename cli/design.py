@@ -4,12 +4,14 @@ import argparse
 import json
 import logging
 from itertools import accumulate
-from typing import TYPE_CHECKING
 
 from polarharq.cli.arguments import add_spec, refuse_overwriting
-
-if TYPE_CHECKING:
-    from polarharq.model import Code, Spec
+from polarharq.model import Code, Spec, load_spec, save_code
+from polarharq.model.code import NR_SCHEMES
+from polarharq.model.construction.reliability import lost_inputs
+from polarharq.model.files.tabulate import text_table
+from polarharq.model.hopeless import BIT, THRESHOLD
+from polarharq.model.spec import spec_to_json
 
 _DOUBTFUL_CHANCE = 1e-3  # of a false ACK
 _SHORT_MESSAGE = 32  # bits, below which a lucky block is often decoded from too little information
@@ -22,9 +24,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from polarharq.model import load_spec, save_code
-    from polarharq.model.spec import spec_to_json
-
     refuse_overwriting(args.output, args.spec)
     spec = load_spec(args.spec).with_one_code()
     if args.output:
@@ -37,9 +36,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _summary(spec: "Spec") -> str:
-    from polarharq.model.code import NR_SCHEMES
-
+def _summary(spec: Spec) -> str:
     code = spec.code
     if code.scheme in NR_SCHEMES:
         return _chain(spec)
@@ -50,7 +47,7 @@ def _summary(spec: "Spec") -> str:
     return "\n\n".join([title, _rounds(code), _levels(code), *_remarks(code)])
 
 
-def _list(spec: "Spec") -> list[str]:
+def _list(spec: Spec) -> list[str]:
     paths, crc = spec.core.list, spec.code.crc
     if paths == 1:
         return []
@@ -65,10 +62,9 @@ def _list(spec: "Spec") -> list[str]:
     ]
 
 
-def _hopeless(spec: "Spec") -> list[str]:
+def _hopeless(spec: Spec) -> list[str]:
     if not spec.core.skip_hopeless:
         return []
-    from polarharq.model.hopeless import BIT, THRESHOLD
     from polarharq.sim.report.bounds import esn0_for
 
     if spec.code.k < _SHORT_MESSAGE:
@@ -85,9 +81,7 @@ def _hopeless(spec: "Spec") -> list[str]:
     ]
 
 
-def _warn_of_false_acks(spec: "Spec") -> None:
-    from polarharq.model.code import NR_SCHEMES
-
+def _warn_of_false_acks(spec: Spec) -> None:
     paths, crc = spec.core.list, spec.code.crc
     chance = crc.false_ack_chance(paths)
     if paths > 1 and crc.width and spec.code.scheme not in NR_SCHEMES and chance > _DOUBTFUL_CHANCE:
@@ -101,7 +95,7 @@ def _warn_of_false_acks(spec: "Spec") -> None:
         )
 
 
-def _chain(spec: "Spec") -> str:
+def _chain(spec: Spec) -> str:
     """A 5G code, step by step, with the letters of TS 38.212."""
     code, llr = spec.code, spec.llr
     level, channel = code.levels[0], code.scheme.removeprefix("nr-")
@@ -126,9 +120,7 @@ def _chain(spec: "Spec") -> str:
     return "\n".join([title, "", *(f"{step:<21}{text}" for step, text in steps.items() if text)])
 
 
-def _rounds(code: "Code") -> str:
-    from polarharq.model.files.tabulate import text_table
-
+def _rounds(code: Code) -> str:
     rows: list[list[object]] = [["round", "length", "sent so far", "rate", "payload rate", "design Es/N0"]]
     for index, (rate, snr) in enumerate(zip(code.rates, code.design_snr_db, strict=True)):
         total = sum(code.lengths[: index + 1])
@@ -137,9 +129,7 @@ def _rounds(code: "Code") -> str:
     return text_table(rows)
 
 
-def _levels(code: "Code") -> str:
-    from polarharq.model.files.tabulate import text_table
-
+def _levels(code: Code) -> str:
     rounds = [f"round {number}" for number in range(1, code.rounds + 1)]
     unsent = "shortened" if any(level.zeros for level in code.levels) else "punctured"
     rows: list[list[object]] = [["level", "mother length", unsent, *rounds]]
@@ -149,9 +139,7 @@ def _levels(code: "Code") -> str:
     return "Sizes of the information sets:\n" + text_table(rows)
 
 
-def _remarks(code: "Code") -> list[str]:
-    from polarharq.model.construction.reliability import lost_inputs
-
+def _remarks(code: Code) -> list[str]:
     lines = [
         f"Level {number} {'is shortened' if level.zeros else 'needs puncturing'}: "
         f"it sends {len(set(level.sent))} of its {level.mother_length} coded bits."

@@ -9,6 +9,10 @@ from pathlib import Path
 
 from polarharq.cli import arguments
 from polarharq.cli.port import add_port, open_board
+from polarharq.model import InputError, encode, load_spec, read_payloads, write_bits
+from polarharq.model.files.bitfile import write_samples
+from polarharq.model.files.forms import named_form
+from polarharq.model.files.llrs import bit_reversed_order
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,11 +28,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from polarharq.model import InputError, encode, load_spec, read_payloads, write_bits
-    from polarharq.model.files.bitfile import write_samples
-    from polarharq.model.files.forms import named_form
-    from polarharq.model.files.llrs import bit_reversed_order
-
     arguments.refuse_overwriting(args.output, args.input, args.spec, args.built_for)
     spec = load_spec(args.spec).with_one_code()
     code = spec.code

@@ -9,6 +9,7 @@ import json
 
 from polarharq.cli.arguments import refuse_overwriting
 from polarharq.cli.synth import print_folding
+from polarharq.model import atomic_write
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +22,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from polarharq.boards import fold_ram_registers, simulation_verilog
-    from polarharq.model import atomic_write
 
     refuse_overwriting(args.output, args.netlist)
     refuse_overwriting(args.verilog, args.netlist, args.output)

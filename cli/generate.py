@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 from polarharq.cli.arguments import add_spec, refuse_overwriting
+from polarharq.model import load_spec
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,8 +21,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from polarharq.model import load_spec
-
     if args.language == "c":
         from polarharq.model import generate_c as generate
     else:

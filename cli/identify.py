@@ -6,6 +6,7 @@ from dataclasses import asdict
 
 from polarharq.cli.port import PORT_HELP, show_progress
 from polarharq.cli.synth import print_facts
+from polarharq.model import load_spec
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,7 +17,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from polarharq.boards import identify
-    from polarharq.model import load_spec
 
     identity = identify(args.port, load_spec(args.spec) if args.spec else None, show_progress)
     facts = asdict(identity) | {"fingerprint": f"{identity.fingerprint:08x}"}

@@ -7,8 +7,10 @@ choice is confirmed by simulating the cores' decoder. The exit status is 1 if no
 import argparse
 import json
 
+from polarharq.cli import curves
 from polarharq.cli.arguments import options_for
-from polarharq.cli.curves import add_medium, add_workers, check_outputs, parse_count, parse_range
+from polarharq.cli.curves import parse_count, parse_range
+from polarharq.sim import plan
 
 
 def _parse_span(text: str) -> list[float]:
@@ -25,24 +27,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--skip-hopeless", action="store_true", help="plan for cores with the key skip_hopeless")
     add("--scheme", metavar="S", help="take pcp or extension, not the better one")
     add("--crc", metavar="NAME", help="take this CRC, such as crc16, not the best one")
-    add_medium(parser)
-    add_workers(parser)
+    curves.add_medium(parser)
+    curves.add_workers(parser)
     add("-o", "--output", metavar="SPEC.toml", help="the spec to write (default: print it)")
     add("--plot", metavar="P", help="draw the gain over the usual rates: a .png, .svg or .pdf file")
     add("--json", action="store_true", help="print JSON instead of tables")
 
 
 def run(args: argparse.Namespace) -> int:
-    from polarharq.sim import plan
-    from polarharq.sim.report.rowfile import keep_earlier
-
-    check_outputs(args, suffixes=[".toml"])
+    curves.check_outputs(args, suffixes=[".toml"])
     made = plan(args.payload, list_size=args.list, **options_for(plan, args), progress=True)
-    if args.output:
-        keep_earlier(args.output)
-        made.save(args.output)
-    if args.plot:
-        made.plot(args.plot)
+    curves.save_outputs(args, made)
     facts = made.to_json()
     ending = f"Wrote {args.output}." if args.output else facts["spec"].rstrip()
     print(json.dumps(facts) if args.json else f"{made.table()}\n\n{ending}")

@@ -3,6 +3,13 @@
 import argparse
 from pathlib import Path
 
+from polarharq.model import InputError
+from polarharq.model.values import located
+from polarharq.sim import load_comparison, load_curve, load_results, plot
+from polarharq.sim.report import comparison
+from polarharq.sim.report.plots import PICTURES
+from polarharq.sim.report.rowfile import check_output, read_rows
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -15,13 +22,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from polarharq.model import InputError
-    from polarharq.model.values import located
-    from polarharq.sim import load_comparison, load_curve, load_results, plot
-    from polarharq.sim.report import comparison
-    from polarharq.sim.report.plots import PICTURES
-    from polarharq.sim.report.rowfile import check_output, read_rows
-
     check_output(args.output, PICTURES)
     paths, formats = args.results, {}
     for path in paths:

@@ -5,9 +5,10 @@ import sys
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
+from polarharq.model import InputError, Spec, load_spec
+
 if TYPE_CHECKING:
     from polarharq.boards import Connection
-    from polarharq.model import Spec
 
 PORT_HELP = "a board's serial port, auto to find it, or a virtual board: sim, or sim:BOARD"
 
@@ -18,10 +19,8 @@ def add_port(parser: argparse.ArgumentParser, *, required: bool = False) -> None
     add("--built-for", metavar="OTHER", help="the bitstream's own spec; SPEC's code is loaded at run time")
 
 
-def open_board(args: argparse.Namespace, spec: "Spec") -> AbstractContextManager["Connection"]:
+def open_board(args: argparse.Namespace, spec: Spec) -> AbstractContextManager["Connection"]:
     """Connect as the options of `add_port` say."""
-    from polarharq.model import InputError, load_spec
-
     if not args.port:
         raise InputError("--built-for describes a board, so it needs --port")
     from polarharq.boards import connect

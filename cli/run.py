@@ -5,6 +5,8 @@ import argparse
 from polarharq.cli.arguments import add_spec, options_for
 from polarharq.cli.curves import add_limits, add_outputs, check_outputs, parse_range, run_sweep
 from polarharq.cli.port import add_port, open_board, show_progress
+from polarharq.model import load_spec
+from polarharq.sim import Results
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,8 +24,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from polarharq.boards import measure
     from polarharq.boards.host.virtual import virtual_board
-    from polarharq.model import load_spec
-    from polarharq.sim import Results
 
     spec = load_spec(args.spec)
     check_outputs(args, args.spec, args.built_for)

@@ -7,6 +7,8 @@ import argparse
 
 from polarharq.cli import curves
 from polarharq.cli.arguments import add_spec, options_for
+from polarharq.model import load_spec
+from polarharq.sim import simulate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,9 +34,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from polarharq.model import load_spec
-    from polarharq.sim import simulate
-
     spec = load_spec(args.spec)
     curves.check_outputs(args, args.spec)
     advice = f"; add --resume to carry on from {args.output}" if args.output else ""

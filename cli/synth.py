@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from polarharq.cli.arguments import add_spec, options_for
 from polarharq.cli.port import show_progress
+from polarharq.model import InputError, load_spec
 
 if TYPE_CHECKING:
     from polarharq.boards import Folding, Report
@@ -34,7 +35,6 @@ def add_fold(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from polarharq.boards import synthesize
-    from polarharq.model import InputError, load_spec
 
     if args.mhz is not None and not args.mhz > 0:
         raise InputError(f"--mhz must be above 0, not {args.mhz:g}")

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 from unittest import mock
 
-from polarharq.cli import main
+from polarharq.cli import COMMANDS, main
 
 MODULES = ("model", "hdl", "sim", "sim.cosim", "sim.timing", "sim.rtl", "boards", "cli")
 REQUIRED = " is required"
@@ -94,8 +94,10 @@ def commands() -> Iterator[str]:
     with mock.patch.object(
         argparse.ArgumentParser, "parse_args", autospec=True, side_effect=SystemExit
     ) as spy:
-        main([])
-    yield from describe_parser("polarharq", spy.call_args.args[0])
+        for command in COMMANDS:  # only the command that is called gets its arguments
+            main([command])
+    facts = (fact for call in spy.call_args_list for fact in describe_parser("polarharq", call.args[0]))
+    yield from dict.fromkeys(facts)
 
 
 def describe_parser(name: str, parser: argparse.ArgumentParser) -> Iterator[str]:
