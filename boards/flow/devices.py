@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 
+from polarharq.boards.flow.floorplan import Sites
 from polarharq.model.errors import InputError
 
 
@@ -50,19 +51,23 @@ class Device:
     package: str
     ram_mhz: float = math.inf
     read_first_mhz: float = math.inf
+    ram_sites: Sites = ()  # known for the largest ECP5 only
 
 
 # By speed grade, from the width checks in Project Trellis's timing tables. The 5G parts get those of grade 8:
 # their own table has block RAM three times as fast, in logic that is only a quarter faster.
 _RAM_MHZ = {"6": 212.0, "7": 254.0, "8": 271.0}
 _READ_FIRST_MHZ = {"6": 154.6, "7": 193.7, "8": 214.1}
+_COLUMNS = (*range(4, 59, 9), *range(69, 115, 9))  # where groups of four block RAMs start
+_RAM_SITES = {85: tuple((x + 2 * n, y, n) for y in (22, 46, 70, 82) for x in _COLUMNS for n in range(4))}
 
 
 def _devices() -> Iterator[Device]:
     for variant, prefix, grades in ("U", "", "678"), ("UM", "um-", "678"), ("UM5G", "um5g-", "8"):
         for size, grade in product((12, 25, 45, 85) if variant == "U" else (25, 45, 85), grades):
             name, options = f"LFE5{variant}-{size}F-{grade}", (f"--{prefix}{size}k", "--speed", grade)
-            yield Device(name, ECP5, options, "CABGA381", _RAM_MHZ[grade], _READ_FIRST_MHZ[grade])
+            rams = _RAM_MHZ[grade], _READ_FIRST_MHZ[grade], _RAM_SITES.get(size, ())
+            yield Device(name, ECP5, options, "CABGA381", *rams)
     packages = {"UP5K": "sg48", "UP3K": "sg48", "HX8K": "ct256", "HX4K": "tq144", "HX1K": "tq144"}
     for part, package in (packages | {"LP8K": "cm81", "LP4K": "cm81", "LP1K": "cm81"}).items():
         yield Device(f"iCE40{part}", ICE40, (f"--{part.lower()}",), package)

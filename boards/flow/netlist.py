@@ -1,6 +1,7 @@
 """ECP5 netlists as files: fold their RAMs' registers, and turn them into Verilog that a simulator can run."""
 
 import hashlib
+import inspect
 import json
 import os
 from dataclasses import asdict
@@ -8,7 +9,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from polarharq.boards.flow import outreg
+from polarharq.boards.flow import floorplan, outreg
 from polarharq.boards.flow.outreg import Folding
 from polarharq.boards.flow.yowasp import run_yosys
 from polarharq.model import InputError, atomic_write
@@ -52,15 +53,18 @@ def _read(path: str | os.PathLike[str]) -> dict[str, Any]:
     return netlist
 
 
-def folded(netlist_folder: Path) -> tuple[Path, Folding, str]:
-    """Return the folded netlist of a result of `map_to_cells`, what was folded, and the netlist's hash."""
+def folded(netlist_folder: Path, sites: floorplan.Sites = ()) -> tuple[Path, Folding, str]:
+    """Fold and floorplan a result of `map_to_cells`. Return the netlist, what was folded, and its hash."""
 
     def build(folder: Path) -> None:
-        folding = fold_ram_registers(netlist_folder / "netlist.json", folder / "netlist.json")
+        folding = outreg.fold(netlist := _read(netlist_folder / "netlist.json"))
+        floorplan.place_rams(netlist, sites)
+        (folder / "netlist.json").write_text(json.dumps(netlist), encoding="utf-8")
         digest = hashlib.sha256((folder / "netlist.json").read_bytes()).hexdigest()
         (folder / "folding.json").write_text(json.dumps([asdict(folding), digest]), encoding="utf-8")
 
-    folder = cached("outreg", [Path(outreg.__file__).read_text(encoding="utf-8"), netlist_folder.name], build)
+    sources = [inspect.getsource(module) for module in (outreg, floorplan)]
+    folder = cached("outreg", [*sources, str(sites), netlist_folder.name], build)
     folding, digest = json.loads((folder / "folding.json").read_text(encoding="utf-8"))
     return folder / "netlist.json", Folding(**folding), digest
 

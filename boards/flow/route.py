@@ -100,7 +100,7 @@ def place_and_route(
         arguments += ["--lpf" if is_ecp5 else "--pcf", "pins", "--textcfg" if is_ecp5 else "--asc", "routed"]
     netlist, folding, key = netlist_folder / "netlist.json", None, netlist_folder.name
     if is_ecp5 and fold:
-        netlist, folding, key = folded(netlist_folder)
+        netlist, folding, key = folded(netlist_folder, device.ram_sites)
 
     def build(folder: Path) -> None:
         shutil.copyfile(netlist, folder / "netlist.json")

@@ -127,7 +127,7 @@ def test_device_names():
 def test_synth_command_reports_and_fails_on_missed_timing(tmp_path, capsys):
     spec = tmp_path / "tiny.toml"
     spec.write_text('[code]\nk = 8\nlengths = [16]\ncrc = "none"\n[core]\nlanes = 4\nslots = 1\n')
-    command = ["synth", str(spec), "--device", "LFE5U-25F-6", "--top", "tx"]
+    command = ["synth", str(spec), "--device", "LFE5U-25F-6", "--top", "decoder"]
     assert main([*command, "--json"]) == 0
     out, err = capsys.readouterr()
     report = json.loads(out)
