@@ -114,7 +114,7 @@ def _run(args: argparse.Namespace) -> int:
     except ModuleNotFoundError as error:
         for extra, modules in _EXTRAS.items():
             if (error.name or "").startswith(modules):
-                remedy = f'in the project\'s folder, pip install ".[{extra}]"'
+                remedy = f'in this environment, pip install "polarharq[{extra}]"'
                 return _fail(f"this needs {error.name}: {remedy}", 2)
         raise
     except BrokenPipeError:

@@ -44,7 +44,7 @@ def tool_version(tool: str) -> str:
     try:
         return importlib.metadata.version(_PACKAGES[tool])
     except importlib.metadata.PackageNotFoundError:
-        raise InputError(f'{tool} is missing: in the checkout, run pip install ".[fpga]"') from None
+        raise InputError(f'{tool} is missing: in this environment, pip install "polarharq[fpga]"') from None
 
 
 def run_yosys(script: str, design: str, progress: Progress = quiet, name: str = "design") -> Path:

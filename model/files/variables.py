@@ -93,7 +93,7 @@ def _hdf5(path: Path, wanted: str | None, option: str) -> tuple[str, NDArray]:
         import h5py
     except ModuleNotFoundError:
         raise InputError(
-            'is a MATLAB 7.3 file, which needs h5py: in the project\'s folder, pip install ".[files]"; '
+            'is a MATLAB 7.3 file, which needs h5py: in this environment, pip install "polarharq[files]"; '
             "or save it with the option -v7"
         ) from None
 

@@ -35,8 +35,8 @@ def test_negative_values_work_as_typed(monkeypatch, value):
     [
         (InputError("k is 0"), 2, "k is 0"),
         (CheckError("3 mismatches"), 1, "3 mismatches"),
-        (ModuleNotFoundError(name="amaranth"), 2, 'pip install ".[fpga]"'),
-        (ModuleNotFoundError(name="distributed"), 2, 'pip install ".[cluster]"'),
+        (ModuleNotFoundError(name="amaranth"), 2, 'pip install "polarharq[fpga]"'),
+        (ModuleNotFoundError(name="distributed"), 2, 'pip install "polarharq[cluster]"'),
         (OSError(28, "No space left on device", "out.npy"), 2, "out.npy: No space left"),
         (KeyboardInterrupt(), 130, "interrupted"),
     ],

@@ -204,7 +204,7 @@ def test_unsigned_samples_are_centred_unless_an_offset_is_given(tmp_path, dataty
 def test_a_missing_library_is_named(tmp_path, monkeypatch):
     save_v73(tmp_path / "a.mat", llr=LLRS)
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(InputError, match=r'needs h5py.*pip install "\.\[files\]"'):
+    with pytest.raises(InputError, match=r'needs h5py.*pip install "polarharq\[files\]"'):
         read_llrs(tmp_path / "a.mat", CODE)
 
 
