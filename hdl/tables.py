@@ -46,9 +46,11 @@ class Tables:
                 init = [0] * (limit << self._code_bits)
                 init[: len(rows) << self._code_bits : 1 << self._code_bits] = rows
             self._rams[name] = []
+            # Synthesis would make logic of a program that several engines read, and many levels deep.
+            style = {"ram_style": "block"} if name == "decode" and config.sc_engines > 1 else {}
             for part in _columns(self.layouts[name].size, len(init)):
                 column = [row % (1 << part.stop) >> part.start for row in init]
-                self._rams[name].append((part, Ram(part.stop - part.start, len(init), column)))
+                self._rams[name].append((part, Ram(part.stop - part.start, len(init), column, **style)))
 
     def place(self, m: Module) -> None:
         for name, columns in self._rams.items():

@@ -86,8 +86,8 @@ class Line:
 class Ram:
     """A memory with one write port. No user relies on a clocked read of the word being written."""
 
-    def __init__(self, shape: ShapeLike, depth: int, init: Iterable[Any] = ()) -> None:
-        self.memory = memory.Memory(shape=shape, depth=depth, init=init, attrs={"no_rw_check": 1})
+    def __init__(self, shape: ShapeLike, depth: int, init: Iterable[Any] = (), **attrs: str) -> None:
+        self.memory = memory.Memory(shape=shape, depth=depth, init=init, attrs={"no_rw_check": 1, **attrs})
 
     @classmethod
     def add(cls, m: Module, name: str, shape: ShapeLike, depth: int) -> "Ram":
