@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import optimize, sparse
 
 Sites = tuple[tuple[int, int, int], ...]  # each an ECP5's column, row and number of the EBR there
-CROWDED = 0.75
+CROWDED = 5 / 6
 _GLOBAL_PINS = 2000  # a net with more, such as the clock, says nothing of who belongs together
 _WALK_STEPS, _STARTS = 150, 16
 

@@ -18,7 +18,7 @@ def test_the_cycle_counts_of_table_1():
     [
         (load_spec("table1"), "tx", Timing((36, 19, 49), (125, 71, 113))),
         (load_spec("nr1024"), "rx", Timing((145,), (1327,))),
-        (load_spec("nr1024-quad"), "rx", Timing((40,), (1232,))),
+        (load_spec("nr1024-quad"), "rx", Timing((40,), (1235,))),
         (make_spec(BARE), "decoder", Timing((70,), (635,))),
     ],
 )
