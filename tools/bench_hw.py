@@ -13,7 +13,8 @@ import numpy as np
 from pages import DOCS, read_region, table, write_region
 
 from polarharq.boards import synthesize
-from polarharq.model import CheckError, InputError, Spec, load_spec
+from polarharq.model import CheckError, InputError, Spec, decode_quantized, load_spec
+from polarharq.model.construction.rnti import with_any_rnti
 from polarharq.sim import decode_fast
 
 PAGE = DOCS / "performance.md"
@@ -30,7 +31,9 @@ COLUMNS = (
     "latency, cycles",
     "coded Mb/s",
 )
-NOISE_FRAMES = 10_000_000
+SWEEP = (16, 2), (16, 4), (32, 1), (32, 2), (32, 3)
+"""Lanes and list engines."""
+NOISE_FRAMES, ANY_RNTI_FRAMES = 10_000_000, 20_000
 
 progress = partial(print, file=sys.stderr, flush=True)
 
@@ -74,14 +77,26 @@ DESIGNS = [
     built_in("table1", "tx"),
     built_in("nr-downlink"),
     built_in("nr-any", routed=False),
-    built_in("nr1024-list", routed=False),
-    built_in("nr1024-quad", device=FAST, routed=False),
+    built_in("nr1024-list"),
+    built_in("nr1024-quad", device=FAST),
     built_in("unrolled256", "decoder", FAST),
 ]
 
 
 def route_table() -> str:
     return table(COLUMNS, [design.cells() for design in DESIGNS], [0])
+
+
+def sweep_table() -> str:
+    rows = []
+    for lanes, engines in SWEEP:
+        say = partial(progress, f"{engines} engines of {lanes} lanes:")
+        area = synthesize(loads.link(lanes=lanes, engines=engines), SLOW, area_only=True, progress=say)
+        rate = loads.slowest_rate(lanes, engines)
+        rates = (f"{value:.2f}" for value in (rate, 1e4 * rate / area.lut4, 100 * rate / area.bram))
+        rows.append([lanes, engines, f"{area.lut4:,}", area.bram, *rates])
+    titles = ["lanes", "engines", "LUT4", "RAM", "coded bits a cycle", "for 10,000 LUT4", "for 100 RAMs"]
+    return table(titles, rows, [])
 
 
 def loop_table() -> str:
@@ -95,16 +110,18 @@ def alarm_table() -> str:
     spec = Spec("noise", search.CODES[-1].with_rnti(search.OURS), search.SPEC.llr, search.SPEC.core)
     batches = (3 * rng.standard_normal((10_000, 108), np.float32) for _ in range(NOISE_FRAMES // 10_000))
     alarms = sum(int(decode_fast(spec, llrs, "fixed-list:8").ack.sum()) for llrs in batches)
-    return table(
-        ["candidates of noise, e = 108", "false alarms of `fixed-list:8`"],
-        [[f"{NOISE_FRAMES:,}", alarms]],
-        [],
-    )
+    rows = [["known", f"{NOISE_FRAMES:,}", 8, alarms]]
+    noise = spec.llr.quantize(3 * rng.standard_normal((ANY_RNTI_FRAMES, 108)))
+    for paths in 8, 1:
+        alarms = int(decode_quantized(with_any_rnti(spec.code), noise, spec.llr, paths=paths).ack.sum())
+        rows.append(["unknown", f"{ANY_RNTI_FRAMES:,}", paths, alarms])
+    return table(["RNTI", "candidates of noise, e = 108", "list", "false alarms"], rows, [0])
 
 
 TABLES = loads.TABLES | {
     "loop": loop_table,
     "routes": route_table,
+    "sweep": sweep_table,
     "alarms": alarm_table,
 }
 

@@ -27,6 +27,8 @@ from polarharq.sim.loop import LoopReport, closed_loop
 SEARCH = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[1] / "examples" / "blind_search.py")))
 POINTS = (-3.4, -2.8, -2, -1, 0, 1, 2, 3)
 """Es/N0 in dB, from where round 3 begins to succeed to where round 1 always does."""
+SLOWEST = (-2.8, 0)
+"""Those of them at which a list has the most work."""
 EDGE, SLOTS = 16, 5
 
 measure = cache(timing.measure)
@@ -41,6 +43,12 @@ def link(**core: object) -> Spec:
 @cache
 def loop(size: int, points: Sequence[float] = POINTS) -> LoopReport:
     return closed_loop(link(list=size), points, 600 if size == 8 else 200)
+
+
+def slowest_rate(lanes: int, engines: int) -> float:
+    """Return the coded bits a cycle of `table1-link` with other engines, at the worse of two points."""
+    points = closed_loop(link(lanes=lanes, engines=engines), SLOWEST, 200).points
+    return min(point.coded_bits_per_cycle for point in points)
 
 
 def loop_table() -> str:

@@ -2,7 +2,7 @@
 
 import loads
 import pytest
-from bench_hw import DESIGNS, PAGE
+from bench_hw import DESIGNS, PAGE, SWEEP
 from pages import read_region, read_table
 
 
@@ -19,6 +19,13 @@ def test_the_page_has_a_row_for_each_design():
 def test_the_cycles_of_a_routed_design(design):
     row = routes()[design.title]
     assert design.cycle_cells() == [row["cycles a block"], row["latency, cycles"]]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("lanes", "engines"), SWEEP)
+def test_a_rate_of_the_sweep(lanes, engines):
+    rows = {(int(row["lanes"]), int(row["engines"])): row for row in read_table(read_region(PAGE, "sweep"))}
+    assert f"{loads.slowest_rate(lanes, engines):.2f}" == rows[lanes, engines]["coded bits a cycle"]
 
 
 @pytest.mark.long
